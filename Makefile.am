@@ -1,0 +1,10 @@
+ACLOCAL_AMFLAGS = -I build-aux
+SUBDIRS = lib tools man examples tests
+
+include_HEADERS = include/waitgroup.h
+EXTRA_DIST = LICENSE
+
+bench: all
+	$(MAKE) -C tests/bench bench
+
+.PHONY: bench

@@ -1,0 +1,65 @@
+AC_PREREQ([2.69])
+AC_INIT([libwaitgroup], [0.1.0])
+AC_CONFIG_SRCDIR([include/waitgroup.h])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_MACRO_DIRS([build-aux])
+AM_INIT_AUTOMAKE([1.14 foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AC_PROG_CXX
+AM_PROG_AR
+LT_INIT
+PKG_PROG_PKG_CONFIG
+PKG_INSTALLDIR
+
+AS_CASE([$host_os], [linux*], [], [AC_MSG_ERROR([libwaitgroup needs Linux])])
+
+AC_ARG_ENABLE([werror],
+	[AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
+WG_CFLAGS="-std=c11 -pthread -Wall -Wextra -Wshadow -Wundef -Wvla -Wformat=2"
+WG_CFLAGS="$WG_CFLAGS -Wstrict-prototypes -Wmissing-prototypes"
+AS_IF([test "$enable_werror" = yes], [WG_CFLAGS="$WG_CFLAGS -Werror"])
+AC_SUBST([WG_CFLAGS])
+dnl For everything but the tests.
+AC_SUBST([WG_STRICT_CFLAGS],
+	["-Wpedantic -Wconversion -Wsign-conversion -Wcast-qual -Wwrite-strings"])
+AC_SUBST([WG_CPPFLAGS], ['-D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(top_srcdir)/include'])
+
+AC_ARG_WITH([liburing],
+	[AS_HELP_STRING([--without-liburing], [build with the futex back end alone])],
+	[], [with_liburing=yes])
+AS_IF([test "$with_liburing" != no], [
+	PKG_CHECK_MODULES([URING], [liburing >= 2.3], [],
+		[AC_MSG_ERROR([liburing 2.3 or later is missing: install it, or pass --without-liburing])])
+	AC_DEFINE([HAVE_LIBURING], [1], [Define to build the io_uring back end.])
+	AC_SUBST([PC_REQUIRES_PRIVATE], [liburing])
+	saved_CPPFLAGS=$CPPFLAGS
+	CPPFLAGS="$CPPFLAGS -D_GNU_SOURCE $URING_CFLAGS"
+	AC_CHECK_DECLS([io_uring_prep_futex_wait], [], [], [[#include <liburing.h>]])
+	CPPFLAGS=$saved_CPPFLAGS
+])
+AM_CONDITIONAL([HAVE_LIBURING], [test "$with_liburing" != no])
+
+dnl Only the tests and examples need these.
+PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes], [have_check=no])
+AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
+PKG_CHECK_MODULES([UV], [libuv], [have_uv=yes], [have_uv=no])
+AM_CONDITIONAL([HAVE_LIBUV], [test "$have_uv" = yes])
+
+AC_CONFIG_HEADERS([config.h])
+AC_CONFIG_FILES([
+	Makefile
+	examples/Makefile
+	lib/Makefile
+	lib/waitgroup.pc
+	man/Makefile
+	tests/Makefile
+	tests/bench/Makefile
+	tests/cli/Makefile
+	tests/crash/Makefile
+	tests/fuzz/Makefile
+	tests/model/Makefile
+	tools/Makefile
+])
+AC_OUTPUT

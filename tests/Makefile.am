@@ -1,0 +1,1 @@
+SUBDIRS = . cli crash model fuzz bench

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: MIT */
+/* Drawing on a terminal, and leaving it as it was. */
+#ifndef WGCTL_TERMINAL_H
+#define WGCTL_TERMINAL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#define CSI               "\033["
+#define CURSOR_HIDE       CSI "?25l"
+#define CURSOR_SHOW       CSI "?25h"
+#define CURSOR_HOME       CSI "H"
+#define ERASE_TO_LINE_END CSI "K"
+#define ERASE_TO_END      CSI "J"
+#define SCREEN_ALTERNATE  CSI "?1049h"
+#define SCREEN_NORMAL     CSI "?1049l"
+
+enum colour { PLAIN, BOLD, RED, GREEN };
+
+struct terminal_size {
+	size_t columns;
+	size_t rows;
+};
+
+/* False for a pipe, a file or a dumb terminal. */
+bool terminal_can_draw(int fd);
+struct terminal_size terminal_size(int fd);
+
+/* The sequences around a coloured text: empty for PLAIN, and under NO_COLOR. */
+const char *colour_on(enum colour colour);
+const char *colour_off(enum colour colour);
+
+/*
+ * Writes enter now. Writes leave at terminal_leave() or when a signal ends the process, and both
+ * around a stop by Ctrl-Z. The strings must be static.
+ */
+void terminal_enter(int fd, const char *enter, const char *leave);
+void terminal_leave(void);
+
+#endif

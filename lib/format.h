@@ -19,6 +19,19 @@ typedef _Atomic int64_t wgi_i64 __attribute__((aligned(8)));
 typedef _Atomic uint32_t wgi_u32;
 typedef _Atomic int32_t wgi_i32;
 
+#define WGI_BIG_ENDIAN (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)
+
+/* Half of a 64-bit word, for use as a futex. */
+static inline const wgi_u32 *wgi_low_half(const wgi_u64 *word)
+{
+	return (const wgi_u32 *)word + WGI_BIG_ENDIAN;
+}
+
+static inline const wgi_u32 *wgi_high_half(const wgi_u64 *word)
+{
+	return (const wgi_u32 *)word + !WGI_BIG_ENDIAN;
+}
+
 #define WGI_BIT(n) (UINT64_C(1) << (n))
 
 #define WGI_MAGIC         "WAITGRP\n"
@@ -108,8 +121,9 @@ typedef _Atomic int32_t wgi_i32;
 /* A queued waiter's state, and its futex. */
 #define WGI_WAITER_ABSENT 0u /* passed over until it runs again */
 #define WGI_WAITER_AWAKE  1u
-#define WGI_WAITER_ASLEEP 2u
-#define WGI_WAITER_DOZING 3u /* asleep for a whole tick: wake it when it becomes the first */
+#define WGI_WAITER_CALLED 2u /* must look at the lock again before it sleeps */
+#define WGI_WAITER_ASLEEP 3u
+#define WGI_WAITER_DOZING 4u /* asleep, watching nobody: call it when it becomes the first */
 
 /*
  * A seat's share: its read locks or permits. The low half is the futex of a writer that waits

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: MIT */
+/* Opening, locking, growing and creating the file behind a segment. */
+#ifndef WGI_FILE_H
+#define WGI_FILE_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+/*
+ * Takes the result of a call that makes a descriptor, and returns a negative errno or a descriptor
+ * above 2. Otherwise a stray write to a closed stdout would reach the file.
+ */
+int wgi_file_opened(int fd);
+
+/*
+ * Opens without following a link or blocking on a FIFO, and gives -EBADMSG for what cannot be a
+ * segment.
+ */
+int wgi_file_open(const char *path, int access);
+/* A fresh open file description of the same file, named or not. It needs /proc. */
+int wgi_file_open_again(int fd, int access);
+/* Replaces a descriptor with one numbered at least `lowest`. */
+int wgi_file_move_up(int fd, int lowest);
+
+/* Takes an F_RDLCK or F_WRLCK on one byte, or gives -EBUSY. F_UNLCK releases it. */
+int wgi_file_lock(int fd, short type, uint64_t byte);
+/* 1 if another description holds a lock that would refuse this one, 0 if none does. */
+int wgi_file_probe(int fd, short type, uint64_t byte, uint64_t length);
+
+/* Extends the file with real blocks, so that no later store can fault. It never shrinks it. */
+int wgi_file_reserve(int fd, size_t size);
+
+/*
+ * Makes a file of `size` bytes that begins with `image`, takes its presence lock, and only then
+ * gives it its name. Returns a descriptor, or -EEXIST.
+ */
+int wgi_file_create(const char *path, mode_t mode, const void *image, size_t image_size,
+                    size_t size);
+
+#endif

@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: MIT */
+#include "handle.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <time.h>
+#include <waitgroup.h>
+
+#include "clock.h"
+#include "file.h"
+#include "name.h"
+
+#define RETRY_AFTER (100 * WGI_US)
+
+static int check_recipe(const struct wgi_recipe *recipe)
+{
+	const unsigned flags = recipe->flags;
+
+	if (flags & ~(WG_CREATE | WG_EXCL | WG_RDONLY | WG_ANY_OWNER))
+		return -EINVAL;
+	if (!(flags & WG_CREATE))
+		return flags & WG_EXCL ? -EINVAL : 0;
+	if ((flags & WG_RDONLY) || (recipe->mode & ~(mode_t)0777))
+		return -EINVAL;
+	return recipe->initial < 0 ? -ERANGE : 0;
+}
+
+/* Once this has succeeded, wg_collect() leaves the segment alone. */
+static int make_present(struct wgi_segment *segment)
+{
+	int error = wgi_file_lock(atomic_load(&segment->fd), F_RDLCK, WGI_BYTE_PRESENCE);
+	const uint32_t bar = segment->writable ? WGI_REMOVAL_BARS_OPEN : 0;
+
+	if (error)
+		return error;
+	error = wgi_admit(segment, bar);
+	if (error == -EBUSY) {
+		const int64_t deadline = wgi_now() + WGI_PATIENCE;
+
+		for (; error == -EBUSY && wgi_now() < deadline; error = wgi_admit(segment, bar))
+			wgi_nap(RETRY_AFTER);
+	}
+	/* Only an unlinked segment is marked, so this one is spoiled or has a second link. */
+	if (error == -EIDRM && wgi_segment_is_named(segment))
+		return -EBADMSG;
+	if (!error && segment->writable)
+		wgi_poke(&segment->shared->opened_at, time(NULL));
+	return error;
+}
+
+static int open_segment(struct wgi_segment *segment, const char *name,
+                        const struct wgi_recipe *recipe)
+{
+	char *path = NULL;
+	int error = wgi_name_path(name, &path);
+
+	if (error)
+		return error;
+	do {
+		error = wgi_segment_open(segment, path, recipe);
+		if (error)
+			break;
+		error = make_present(segment);
+		if (error)
+			wgi_segment_close(segment);
+	} while (error == -EIDRM);
+	free(path);
+	return error;
+}
+
+int wgi_handle_open(const char *name, const struct wgi_recipe *recipe, size_t size,
+                    wgi_settle *settle, struct wgi_handle **handle)
+{
+	enum wgi_choice backend = WGI_AUTO;
+	int error = check_recipe(recipe);
+
+	if (!error)
+		error = wgi_backend_choice(&backend);
+	if (error)
+		return error;
+
+	struct wgi_handle *const fresh = calloc(1, size);
+
+	error = fresh ? open_segment(&fresh->segment, name, recipe) : -ENOMEM;
+	if (error) {
+		free(fresh);
+		return error;
+	}
+	fresh->settle = settle;
+	fresh->backend = backend;
+	*handle = fresh;
+	return 0;
+}
+
+uint64_t wgi_handle_retire(struct wgi_handle *handle)
+{
+	struct wgi_seat *const seat = &handle->seat;
+
+	if (!wgi_seat_is_taken(seat))
+		return 0;
+	while (atomic_load(&seat->busy) > 0)
+		wgi_nap(RETRY_AFTER);
+	wgi_latch_lock(&seat->latch);
+	wgi_seat_give_up(&handle->segment, seat);
+	if (!wgi_owner_is_dead(&handle->segment, seat->owner))
+		return 0;
+	if (handle->settle)
+		handle->settle(&handle->segment, wgi_seat_index(seat->owner));
+	return seat->owner;
+}
+
+void wgi_handle_free(struct wgi_handle *handle)
+{
+	if (handle->lookout) {
+		wgi_process_lock(WGI_LOCK_WATCHERS);
+		wgi_lookout_close(handle->lookout);
+		wgi_process_unlock(WGI_LOCK_WATCHERS);
+	}
+	wgi_segment_close(&handle->segment);
+	free(handle);
+}
+
+int wgi_handle_attach(void *object)
+{
+	struct wgi_handle *const handle = object;
+	int error = wgi_handle_check(handle);
+
+	if (!error)
+		error = wgi_admit(&handle->segment, 0);
+	return error ? error : wgi_handle_seat(handle);
+}
+
+int wgi_handle_lend(void *object)
+{
+	struct wgi_handle *const handle = object;
+	const int error = wgi_handle_attach(handle);
+
+	return error ? error : wgi_seat_lend(&handle->segment, &handle->seat);
+}

@@ -1,0 +1,284 @@
+/* SPDX-License-Identifier: MIT */
+#include "park.h"
+
+#include <waitgroup.h>
+
+/* A wait that ends within this long pays for no probe and no watcher. */
+#define QUIET WGI_MS
+
+/*
+ * What one sweep may spend on probes, each of which costs in proportion to the locks on the file.
+ * Where pidfds cover every owner, only an exec is left for it to find.
+ */
+#define SWEEP_COVERED   (2 * WGI_MS)
+#define SWEEP_UNCOVERED (20 * WGI_MS)
+
+static bool alert_sleeper(struct wgi_listener *listener, bool news)
+{
+	struct wgi_park *const park = wgi_container(listener, struct wgi_park, listener);
+
+	/* Pairs with wgi_park_sleep(): it sees the flag, or we see its futex. */
+	if (news)
+		atomic_store(&park->alerted, true);
+	if (!atomic_load(&park->alerted))
+		return false;
+
+	const wgi_u32 *const futex = atomic_load(&park->futex);
+
+	/* The word is unchanged, so a sleeper on its way into the kernel misses this. */
+	if (futex)
+		wgi_futex_wake(futex, WGI_EVERYONE);
+	return true;
+}
+
+void wgi_park_begin(struct wgi_park *park, struct wgi_handle *handle, int64_t timeout,
+                    unsigned flags)
+{
+	park->handle = handle;
+	park->flags = flags;
+	park->ending = timeout == 0 ? -ETIMEDOUT : 0;
+	park->look = timeout == 0 ? WGI_PROBE : WGI_GLANCE;
+	park->owners = park->slept = park->probed = park->listening = false;
+	park->timeout = timeout;
+	park->deadline = 0;
+	park->until = WGI_NEVER;
+	park->listener.alert = alert_sleeper;
+	wgi_list_init(&park->listener.link);
+	atomic_init(&park->futex, NULL);
+	atomic_init(&park->alerted, false);
+}
+
+static void lock_watchers(const struct wgi_park *park)
+{
+	if (!(park->flags & WGI_PARK_LOCKED))
+		wgi_process_lock(WGI_LOCK_WATCHERS);
+}
+
+static void unlock_watchers(const struct wgi_park *park)
+{
+	if (!(park->flags & WGI_PARK_LOCKED))
+		wgi_process_unlock(WGI_LOCK_WATCHERS);
+}
+
+void wgi_park_end(struct wgi_park *park)
+{
+	if (!park->listening)
+		return;
+	lock_watchers(park);
+	wgi_list_remove(&park->listener.link);
+	park->listening = false;
+	unlock_watchers(park);
+}
+
+static int64_t read_clock(struct wgi_park *park)
+{
+	const int64_t now = wgi_now();
+
+	if (park->deadline == 0) {
+		park->deadline = wgi_after(now, park->timeout);
+		park->ticked = now;
+	}
+	return now;
+}
+
+int64_t wgi_park_time_left(struct wgi_park *park)
+{
+	const int64_t now = read_clock(park);
+
+	if (park->deadline == WGI_NEVER)
+		return WG_FOREVER;
+	return park->deadline > now ? park->deadline - now : 0;
+}
+
+void wgi_park_limit(struct wgi_park *park, int64_t until)
+{
+	park->until = wgi_min(park->until, until);
+}
+
+static bool is_ours(const struct wgi_park *park, uint64_t owner)
+{
+	return wgi_seat_is_taken(&park->handle->seat) && park->handle->seat.owner == owner;
+}
+
+bool wgi_park_finds_dead(struct wgi_park *park, uint64_t owner)
+{
+	struct wgi_segment *const segment = &park->handle->segment;
+	const bool probe = park->look != WGI_GLANCE && !is_ours(park, owner);
+	const bool dead =
+		probe ? wgi_owner_is_dead(segment, owner) : wgi_owner_is_buried(segment, owner);
+
+	park->owners |= !dead;
+	return dead;
+}
+
+/* Returns whether the owner's exit will be seen. */
+static bool cover(struct wgi_park *park, uint64_t owner)
+{
+	struct wgi_handle *const handle = park->handle;
+	enum wgi_cover cover = WGI_UNCOVERED;
+
+	if (is_ours(park, owner))
+		return true;
+	if (park->look == WGI_GLANCE || park->ending || handle->backend == WGI_ONLY_FUTEX)
+		return false;
+
+	lock_watchers(park);
+
+	const int error = wgi_lookout_open(&handle->lookout, &handle->segment, handle->backend);
+
+	if (handle->lookout) {
+		wgi_lookout_listen(handle->lookout, &park->listener);
+		park->listening = true;
+		cover = wgi_lookout_cover(handle->lookout, owner);
+	}
+	unlock_watchers(park);
+
+	if (error && !(park->flags & WGI_PARK_STUBBORN))
+		park->ending = error;
+	if (cover == WGI_NOT_YET)
+		wgi_park_limit(park, wgi_now() + 2 * QUIET);
+	/* A verdict from before we listened alerted nobody. */
+	if (wgi_owner_is_buried(&handle->segment, owner))
+		wgi_park_limit(park, 0);
+	return cover == WGI_COVERED;
+}
+
+void wgi_park_watch(struct wgi_park *park, uint64_t owner)
+{
+	cover(park, owner);
+}
+
+/* Takes up where the last sweep of this handle stopped. */
+static bool probe_in_turn(struct wgi_park *park, uint32_t top, wgi_owner_at *owner_at,
+                          int64_t budget)
+{
+	struct wgi_handle *const handle = park->handle;
+	const int64_t stop = wgi_now() + budget;
+	uint32_t index = wgi_peek(&handle->sweep_from);
+	uint64_t previous = 0;
+	bool found = false;
+
+	for (uint32_t i = 0; i < top; i++) {
+		index = (index + 1) % top;
+
+		const uint64_t owner = owner_at(&handle->segment, index);
+
+		if (owner == 0 || owner == previous)
+			continue;
+		previous = owner;
+		found |= wgi_park_finds_dead(park, owner);
+		if (wgi_now() > stop)
+			break;
+	}
+	wgi_poke(&handle->sweep_from, index);
+	return found;
+}
+
+bool wgi_park_sweep(struct wgi_park *park, uint32_t top, wgi_owner_at *owner_at)
+{
+	struct wgi_segment *const segment = &park->handle->segment;
+	bool covered = true;
+
+	for (uint32_t index = 0; index < top; index++) {
+		const uint64_t owner = owner_at(segment, index);
+
+		if (owner == 0)
+			continue;
+		if (wgi_owner_is_buried(segment, owner))
+			return true;
+		park->owners = true;
+		covered &= cover(park, owner);
+	}
+	if (park->look != WGI_PROBE || !park->owners)
+		return false;
+	return probe_in_turn(park, top, owner_at, covered ? SWEEP_COVERED : SWEEP_UNCOVERED);
+}
+
+static int64_t plan_sleep(struct wgi_park *park, int64_t now)
+{
+	const bool brisk = park->owners || (park->flags & WGI_PARK_BRISK);
+
+	park->next_tick = park->ticked + (brisk ? WGI_TICK : WGI_IDLE_TICK);
+	wgi_park_limit(park, wgi_min(park->next_tick, park->deadline));
+	if (park->owners && park->look == WGI_GLANCE)
+		wgi_park_limit(park, now + QUIET);
+	return park->until;
+}
+
+int64_t wgi_park_until(struct wgi_park *park)
+{
+	return plan_sleep(park, read_clock(park));
+}
+
+static bool minds_removal(const struct wgi_park *park)
+{
+	return park->handle && !(park->flags & WGI_PARK_STUBBORN);
+}
+
+void wgi_park_woke(struct wgi_park *park, bool timed_out)
+{
+	const bool alerted = wgi_peek(&park->alerted) && atomic_exchange(&park->alerted, false);
+	const bool ticks = timed_out && park->until >= wgi_min(park->next_tick, park->deadline);
+
+	if (ticks || (timed_out && !park->probed))
+		park->look = WGI_PROBE;
+	else
+		park->look = timed_out || alerted ? WGI_WATCH : WGI_GLANCE;
+	if (ticks)
+		park->ticked = wgi_now();
+	if (ticks && park->until >= park->deadline)
+		park->ending = -ETIMEDOUT;
+	/* The check also finds our descriptor again, if the host has closed it. */
+	if (park->handle &&
+	    (ticks ? wgi_removal_check(&park->handle->segment) != 0
+	           : wgi_is_gone(&park->handle->segment)) &&
+	    minds_removal(park)) {
+		park->ending = -EIDRM;
+		park->look = WGI_PROBE;
+	}
+	park->probed |= park->look == WGI_PROBE;
+	park->slept = true;
+	park->owners = false;
+	park->until = WGI_NEVER;
+}
+
+int wgi_park_sleep(struct wgi_park *park, const wgi_u32 *futex, uint32_t expected)
+{
+	if (park->timeout == 0 && minds_removal(park) && wgi_removal_check(&park->handle->segment))
+		return -EIDRM;
+	if (park->ending)
+		return park->ending;
+
+	const int64_t now = read_clock(park);
+	const int64_t until = plan_sleep(park, now);
+	int result = -ETIMEDOUT;
+
+	if (park->listening)
+		atomic_store(&park->futex, futex);
+	if (until > now) {
+		/* A remover marks and then changes the futex, whose value the caller has read. */
+		if (atomic_load(&park->alerted) ||
+		    (minds_removal(park) && wgi_is_gone(&park->handle->segment)))
+			result = -EAGAIN;
+		else
+			result = wgi_futex_wait(futex, expected, until);
+	}
+	wgi_park_woke(park, result == -ETIMEDOUT);
+	if (result == -EINTR && (park->flags & WG_INTERRUPTIBLE) && !park->ending)
+		park->ending = -EINTR;
+	return 0;
+}
+
+int wgi_park_await_remover(struct wgi_park *park, uint32_t bar)
+{
+	static const wgi_u32 nothing;
+	int error = -EBUSY;
+
+	while (error == -EBUSY) {
+		wgi_park_limit(park, wgi_now() + QUIET);
+		error = wgi_park_sleep(park, &nothing, 0);
+		if (!error)
+			error = wgi_admit(&park->handle->segment, bar);
+	}
+	return error;
+}

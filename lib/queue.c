@@ -1,0 +1,165 @@
+/* SPDX-License-Identifier: MIT */
+#include "queue.h"
+
+#include "clock.h"
+#include "futex.h"
+#include "seat.h"
+
+#define TICKET_MASK (UINT64_MAX >> WGI_LOCK_HOLDER_SHIFT)
+
+static uint32_t top_of(struct wgi_segment *segment)
+{
+	return wgi_segment_bound(segment, atomic_load(&segment->shared->lock.queue_top));
+}
+
+static struct wgi_waiter_record *record_at(struct wgi_segment *segment, uint32_t index)
+{
+	return &segment->shared->entries[index].waiter;
+}
+
+static uint64_t ticket_in(const struct wgi_waiter_record *record)
+{
+	return atomic_load(&record->ticket) & TICKET_MASK;
+}
+
+static bool is_present(const struct wgi_waiter_record *record)
+{
+	return atomic_load(&record->state) != WGI_WAITER_ABSENT && atomic_load(&record->owner) != 0;
+}
+
+static bool is_sleeping(uint32_t state)
+{
+	return state == WGI_WAITER_ASLEEP || state == WGI_WAITER_DOZING;
+}
+
+/* Takes a record that is free, or whose waiter died and has been passed over. */
+static bool claim(struct wgi_segment *segment, uint32_t index, uint64_t owner)
+{
+	struct wgi_waiter_record *const record = record_at(segment, index);
+	uint64_t previous = atomic_load(&record->owner);
+
+	if (previous != 0 && (is_present(record) || !wgi_owner_is_dead(segment, previous)))
+		return false;
+	return wgi_cas(&record->owner, &previous, owner);
+}
+
+struct wgi_waiter wgi_queue_enter(struct wgi_segment *segment, uint64_t owner)
+{
+	struct wgi_lock *const lock = &segment->shared->lock;
+	struct wgi_waiter waiter = {NULL, 0};
+
+	for (uint32_t index = 0; !waiter.record; index++) {
+		if (wgi_segment_grow(segment, index + 1) < 0)
+			return waiter;
+		wgi_raise(&lock->queue_top, index + 1);
+		if (claim(segment, index, owner))
+			waiter.record = record_at(segment, index);
+	}
+	while (waiter.ticket == 0)
+		waiter.ticket = (atomic_fetch_add(&lock->tickets, 1) + 1) & TICKET_MASK;
+	/* The waiter's first store to its state publishes these. */
+	wgi_poke(&waiter.record->since, wgi_now());
+	wgi_poke(&waiter.record->ticket, waiter.ticket);
+	return waiter;
+}
+
+void wgi_queue_leave(struct wgi_waiter waiter)
+{
+	if (!waiter.record)
+		return;
+	atomic_store(&waiter.record->state, WGI_WAITER_ABSENT);
+	wgi_publish(&waiter.record->owner, 0);
+}
+
+struct wgi_waiter wgi_queue_first(struct wgi_segment *segment)
+{
+	const uint32_t top = top_of(segment);
+	struct wgi_waiter first = {NULL, UINT64_MAX};
+
+	for (uint32_t index = 0; index < top; index++) {
+		struct wgi_waiter_record *const record = record_at(segment, index);
+
+		if (is_present(record)) {
+			const uint64_t ticket = ticket_in(record);
+
+			if (ticket < first.ticket)
+				first = (struct wgi_waiter){record, ticket};
+		}
+	}
+	return first;
+}
+
+bool wgi_queue_is_first(struct wgi_segment *segment, struct wgi_waiter waiter)
+{
+	const uint32_t top = top_of(segment);
+
+	for (uint32_t index = 0; index < top; index++) {
+		const struct wgi_waiter_record *const record = record_at(segment, index);
+
+		if (is_present(record) && ticket_in(record) < waiter.ticket)
+			return false;
+	}
+	return true;
+}
+
+struct wgi_waiter wgi_queue_find(struct wgi_segment *segment, uint64_t ticket)
+{
+	const uint32_t top = top_of(segment);
+
+	for (uint32_t index = 0; index < top; index++) {
+		struct wgi_waiter_record *const record = record_at(segment, index);
+
+		if (ticket_in(record) == ticket && is_present(record))
+			return (struct wgi_waiter){record, ticket};
+	}
+	return (struct wgi_waiter){NULL, ticket};
+}
+
+bool wgi_queue_call(struct wgi_waiter waiter)
+{
+	wgi_u32 *const state = &waiter.record->state;
+	uint32_t before = atomic_load(state);
+
+	do
+		if (before == WGI_WAITER_ABSENT)
+			return false;
+	while (!wgi_cas(state, &before, WGI_WAITER_CALLED));
+
+	/* The kernel holds no stopped or dead sleeper, so a wake that finds nobody tells on it. */
+	if (is_sleeping(before) && wgi_futex_wake(state, 1) == 0) {
+		uint32_t called = WGI_WAITER_CALLED;
+
+		if (wgi_cas(state, &called, WGI_WAITER_ABSENT))
+			return false;
+	}
+	/* The record may have gone to a newcomer. */
+	return ticket_in(waiter.record) == waiter.ticket;
+}
+
+void wgi_queue_call_all(struct wgi_segment *segment)
+{
+	const uint32_t top = top_of(segment);
+
+	for (uint32_t index = 0; index < top; index++)
+		wgi_queue_call((struct wgi_waiter){record_at(segment, index), 0});
+}
+
+void wgi_queue_pass_over(struct wgi_waiter waiter)
+{
+	uint32_t state = atomic_load(&waiter.record->state);
+
+	/* One that still sleeps was never called: whoever made the offer died first. */
+	if (!is_sleeping(state))
+		wgi_cas(&waiter.record->state, &state, WGI_WAITER_ABSENT);
+}
+
+uint32_t wgi_queue_length(struct wgi_segment *segment)
+{
+	const uint32_t top = top_of(segment);
+	uint32_t length = 0;
+
+	for (uint32_t index = 0; index < top; index++)
+		length +=
+			!wgi_owner_is_dead(segment, atomic_load(&record_at(segment, index)->owner));
+	return length;
+}

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: MIT */
+#include "word.h"
+
+int wgi_word_add(wgi_u64 *word, int32_t delta)
+{
+	uint64_t seen = wgi_peek(word);
+	int result = WGI_WORD_CHANGED;
+
+	while (result == WGI_WORD_CHANGED)
+		result = wgi_word_try_add(word, &seen, delta);
+	return result;
+}
+
+bool wgi_word_nudge(wgi_u64 *word)
+{
+	uint64_t seen = wgi_peek(word);
+
+	while (!wgi_cas(word, &seen, wgi_word_nudged(seen)))
+		continue;
+	return seen & WGI_WORD_SLEEPERS;
+}
+
+uint64_t wgi_word_join_round(wgi_u64 *word)
+{
+	uint64_t seen = atomic_load(word);
+
+	while (!wgi_word_is_idle(seen) && !(seen & WGI_WORD_WAITING))
+		if (wgi_cas(word, &seen, seen | WGI_WORD_WAITING))
+			return seen | WGI_WORD_WAITING;
+	return seen;
+}
+
+void wgi_word_spin(const wgi_u64 *word, uint64_t seen, wgi_u32 *history)
+{
+	struct wgi_spin spin = wgi_spin_start(history, WGI_SPIN_EAGER, true);
+
+	while (wgi_spin_again(&spin))
+		if ((wgi_peek(word) ^ seen) & (WGI_WORD_ROUND | WGI_WORD_NUDGE))
+			wgi_spin_finish(&spin);
+}
+
+bool wgi_word_prepare_sleep(wgi_u64 *word, uint64_t *seen, uint64_t wants)
+{
+	const uint64_t wanted = *seen | WGI_WORD_WAITING | WGI_WORD_SLEEPERS | wants;
+
+	if (wanted != *seen && !wgi_cas(word, seen, wanted))
+		return false;
+	*seen = wanted;
+	return true;
+}

@@ -1,0 +1,164 @@
+/* SPDX-License-Identifier: MIT */
+#include "view.h"
+
+#include <stdlib.h>
+
+#include "census.h"
+#include "label.h"
+
+/* A table that never holds still for this long is reported as it was last seen. */
+#define RETRY_FOR (20 * WGI_MS)
+
+/* The table, with the change in the journal laid over it. */
+struct reading {
+	struct wgi_segment *segment;
+	uint32_t changed_task;
+	uint64_t changed_owner;
+	uint32_t top;
+	/*
+	 * By task, an owner that was found dead before this reading began. A verdict from after it
+	 * could be on an owner that left in good order in between.
+	 */
+	uint64_t *dead;
+};
+
+static uint64_t owner_at(const struct reading *reading, uint32_t index)
+{
+	return index == reading->changed_task ? reading->changed_owner
+	                                      : wgi_table_owner(reading->segment, index);
+}
+
+/* Returns the journal's step. */
+static uint64_t begin_reading(struct reading *reading, struct wgi_view *view)
+{
+	const struct wgi_shared *const shared = reading->segment->shared;
+	const struct wgi_journal *const journal = &shared->journal;
+	const uint64_t step = atomic_load(&journal->step);
+
+	view->word = atomic_load(&shared->word);
+	view->dead = 0;
+	reading->changed_task = WGI_NO_TASK;
+	reading->top = wgi_table_top(reading->segment);
+	if (!wgi_journal_counts(journal, step, view->word)) {
+		view->totals = wgi_ledger_read(&shared->ledger);
+		return step;
+	}
+	view->totals = wgi_ledger_read(&journal->ledger);
+	reading->changed_task = atomic_load(&journal->task);
+	reading->changed_owner = atomic_load(&journal->owner);
+	if (reading->changed_task >= reading->top &&
+	    wgi_segment_entry(reading->segment, reading->changed_task))
+		reading->top = reading->changed_task + 1;
+	return step;
+}
+
+static int find_dead(struct reading *reading)
+{
+	struct wgi_view view;
+	struct wgi_census census;
+
+	begin_reading(reading, &view);
+	wgi_census_begin(&census, reading->segment, view.totals.running);
+	for (uint32_t index = 0; index < reading->top; index++) {
+		const uint64_t owner = owner_at(reading, index);
+
+		if (owner == 0 || !wgi_census_finds_dead(&census, owner))
+			continue;
+		if (!reading->dead)
+			reading->dead = calloc(WGI_ENTRIES_MAX, sizeof(*reading->dead));
+		if (!reading->dead) {
+			wgi_census_end(&census);
+			return -ENOMEM;
+		}
+		reading->dead[index] = owner;
+	}
+	wgi_census_end(&census);
+	return 0;
+}
+
+static void list_failures(const struct wgi_shared *shared, const struct wgi_totals *totals,
+                          struct wgi_snapshot *snapshot)
+{
+	char label[WGI_LABEL_SIZE];
+
+	for (uint32_t i = 0; i < WGI_FAILURES_KEPT && i < totals->failed - totals->cleared; i++) {
+		const struct wgi_failure *const failure = &shared->failures[i];
+
+		wgi_label_read(failure->label, label);
+		wgi_snapshot_add_failure(snapshot,
+		                         (wg_failure_info){label, atomic_load(&failure->pid),
+		                                           atomic_load(&failure->status),
+		                                           atomic_load(&failure->died) != 0});
+	}
+}
+
+static void list_task(const struct wgi_task_record *task, bool dead, int64_t now,
+                      struct wgi_snapshot *snapshot)
+{
+	const int64_t started = atomic_load(&task->started);
+	char label[WGI_LABEL_SIZE];
+
+	wgi_label_read(task->label, label);
+	if (!dead)
+		wgi_snapshot_add_task(
+			snapshot,
+			(wg_task_info){label, started >= 0 && started < now ? now - started : 0,
+		                       wgi_task_pid(task)});
+	else if (snapshot->failures.count < WGI_FAILURES_KEPT)
+		wgi_snapshot_add_failure(snapshot,
+		                         (wg_failure_info){label, wgi_task_pid(task), 0, 1});
+}
+
+static void read_tasks(const struct reading *reading, struct wgi_view *view,
+                       struct wgi_snapshot *snapshot)
+{
+	const int64_t now = wgi_read_clock(CLOCK_MONOTONIC_COARSE);
+	struct wgi_totals *const totals = &view->totals;
+
+	totals->running = 0;
+	for (uint32_t index = 0; index < reading->top; index++) {
+		const uint64_t owner = owner_at(reading, index);
+
+		if (owner == 0)
+			continue;
+
+		const bool dead = reading->dead && reading->dead[index] == owner;
+
+		if (dead) {
+			view->dead++;
+			totals->ended++;
+			totals->last_death = ++totals->failed;
+		} else {
+			totals->running++;
+		}
+		if (snapshot)
+			list_task(&reading->segment->shared->entries[index].task, dead, now,
+			          snapshot);
+	}
+}
+
+int wgi_view_take(struct wgi_segment *segment, struct wgi_view *view, struct wgi_snapshot *snapshot)
+{
+	struct reading reading = {.segment = segment};
+	const int error = find_dead(&reading);
+	int64_t deadline = 0;
+
+	while (!error) {
+		const uint64_t step = begin_reading(&reading, view);
+
+		if (snapshot) {
+			wgi_snapshot_restart(snapshot);
+			list_failures(segment->shared, &view->totals, snapshot);
+		}
+		if (snapshot || reading.dead)
+			read_tasks(&reading, view, snapshot);
+		if (atomic_load(&segment->shared->journal.step) == step)
+			break;
+		if (deadline == 0)
+			deadline = wgi_now() + RETRY_FOR;
+		else if (wgi_now() > deadline)
+			break;
+	}
+	free(reading.dead);
+	return error;
+}

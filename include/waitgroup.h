@@ -188,8 +188,12 @@ typedef struct wg_status {
 	const wg_holder_info *const *holders;
 } wg_status;
 
-int wg_stat(const char *name, wg_status **status);        /* any type; needs only read access */
-int wg_group_status(wg_group *group, wg_status **status); /* works after removal too */
+/* An object of any type. It needs only read access. */
+int wg_stat(const char *name, wg_status **status);
+/* These work after a removal too. */
+int wg_group_status(wg_group *group, wg_status **status);
+int wg_mutex_status(wg_mutex *mutex, wg_status **status);
+int wg_sem_status(wg_sem *sem, wg_status **status);
 void wg_status_free(wg_status *status);
 
 /* The names in the directory, valid objects or not: sorted bytewise, and ended by NULL. */

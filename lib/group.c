@@ -193,14 +193,6 @@ int wgi_group_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 	return 0;
 }
 
-int wg_group_status(wg_group *group, wg_status **status)
-{
-	if (!group || !status)
-		return -EINVAL;
-	wgi_removal_check(&group->handle.segment);
-	return wgi_snapshot_take(&group->handle.segment, wgi_group_describe, status);
-}
-
 void wgi_group_wake_all(struct wgi_segment *segment)
 {
 	if (wgi_word_nudge(&segment->shared->word))

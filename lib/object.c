@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The calls that take an object of any type: snapshots by name, and every kind of removal. */
+/* The calls that take an object of any type: snapshots, and every kind of removal. */
 #include <fcntl.h>
 #include <stdlib.h>
 #include <time.h>
@@ -63,6 +63,31 @@ int wg_stat(const char *name, wg_status **status)
 	error = take_snapshot(&segment, status);
 	wgi_segment_close(&segment);
 	return error;
+}
+
+static int status_of(void *object, wg_status **status)
+{
+	struct wgi_handle *const handle = object;
+
+	if (!handle || !status)
+		return -EINVAL;
+	wgi_removal_check(&handle->segment);
+	return take_snapshot(&handle->segment, status);
+}
+
+int wg_group_status(wg_group *group, wg_status **status)
+{
+	return status_of(group, status);
+}
+
+int wg_mutex_status(wg_mutex *mutex, wg_status **status)
+{
+	return status_of(mutex, status);
+}
+
+int wg_sem_status(wg_sem *sem, wg_status **status)
+{
+	return status_of(sem, status);
 }
 
 static int remove_if(struct removal *removal, uint32_t bars, wgi_condition *condition)

@@ -35,8 +35,6 @@ void wgi_process_lock(enum wgi_process_lock which)
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	wgi_latch_lock(&wgi_process->latches[which]);
 	wgi_process->cancel_states[which] = state;
-	if (which == WGI_LOCK_ANCHORS && !wgi_process->anchors.next)
-		wgi_list_init(&wgi_process->anchors);
 }
 
 void wgi_process_unlock(enum wgi_process_lock which)
@@ -47,12 +45,19 @@ void wgi_process_unlock(enum wgi_process_lock which)
 	pthread_setcancelstate(state, &state);
 }
 
+static struct wgi_list *anchors(void)
+{
+	if (!wgi_process->anchors.next)
+		wgi_list_init(&wgi_process->anchors);
+	return &wgi_process->anchors;
+}
+
 static void enlist(struct wgi_anchor *anchor, void *address)
 {
 	anchor->address = address;
 	anchor->bequeathed = false;
 	wgi_list_init(&anchor->link);
-	wgi_list_move(&wgi_process->anchors, &anchor->link);
+	wgi_list_move(anchors(), &anchor->link);
 }
 
 int wgi_anchor_set(struct wgi_anchor *anchor, int fd)
@@ -97,7 +102,7 @@ static void before_fork(void)
 	wgi_process_lock(WGI_LOCK_WATCHERS);
 	wgi_process_lock(WGI_LOCK_ANCHORS);
 	forker_cancel_state = wgi_process->cancel_states[WGI_LOCK_WATCHERS];
-	wgi_list_each (link, &wgi_process->anchors) {
+	wgi_list_each (link, anchors()) {
 		const struct wgi_anchor *anchor = wgi_container(link, struct wgi_anchor, link);
 
 		if (anchor->bequeathed && pthread_equal(anchor->testator, pthread_self())) {
@@ -127,7 +132,7 @@ static void in_child(void)
 
 	/* The page was not wiped, so madvise() is being ignored, as under qemu-user. */
 	if (wgi_process != &fallback && wgi_process->anchors.next) {
-		wgi_list_each (link, &wgi_process->anchors) {
+		wgi_list_each (link, anchors()) {
 			const struct wgi_anchor *anchor =
 				wgi_container(link, struct wgi_anchor, link);
 

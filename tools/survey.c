@@ -30,24 +30,22 @@ static bool is_wanted(const struct request *request, const struct entry *entry)
 int survey_take(const struct request *request, struct survey *survey)
 {
 	size_t count = request->name_count;
+	char **listed = NULL;
+	int result = count ? 0 : wg_list(&listed);
 
 	*survey = (struct survey){0};
-	if (!count) {
-		int result = wg_list(&survey->listed);
-
-		if (result != 0)
-			return result;
-		while (survey->listed[count])
-			count++;
-	}
+	if (result != 0)
+		return result;
+	while (listed && listed[count])
+		count++;
 	survey->entries = calloc(count + 1, sizeof(struct entry));
 	if (!survey->entries) {
-		survey_free(survey);
+		wg_list_free(listed);
 		return -ENOMEM;
 	}
+	survey->listed = listed;
 	for (size_t i = 0; i < count; i++) {
-		struct entry entry =
-			look_at(survey->listed ? survey->listed[i] : request->names[i]);
+		struct entry entry = look_at(listed ? listed[i] : request->names[i]);
 
 		if (is_wanted(request, &entry))
 			survey->entries[survey->count++] = entry;

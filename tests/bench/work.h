@@ -1,0 +1,180 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What a worker does while it is timed: enter a section, work, leave it, work. The loop is a
+ * template, so that each primitive is called as its own users would call it, not through a
+ * pointer. It compiles as C++ too, and peer.go repeats it.
+ */
+#ifndef BENCH_WORK_H
+#define BENCH_WORK_H
+
+#include <time.h>
+
+#include "bench.h"
+
+#define TEMPLATE static inline __attribute__((always_inline))
+
+/* Two cache lines, because they are fetched in pairs. */
+#define APART __attribute__((aligned(128)))
+
+#define WAIT_BUCKETS 512
+#define WAIT_STEPS   8 /* buckets from one power of two to the next */
+
+/* The memory that a team works on. */
+struct arena {
+	APART int stop;
+	APART volatile uint64_t opened; /* a writer advances these two, first and last */
+	volatile uint64_t closed;
+	APART char object[1024]; /* for a primitive that has no segment of its own */
+};
+
+struct worker {
+	APART struct arena *arena;
+	const struct load *load;
+	const int *stop;
+	uint32_t index;
+	bool timing; /* fill waits */
+	void *handle;
+	void *task;
+	uint64_t operations;
+	uint64_t writes;
+	uint64_t faults; /* calls that failed, and writes seen half done */
+	uint64_t waits[WAIT_BUCKETS];
+};
+
+/* Returns 0 on success. */
+typedef int step_fn(struct worker *worker);
+
+struct primitive {
+	void (*create)(struct arena *arena); /* once; may be NULL */
+	void (*open)(struct worker *worker); /* in each process; may be NULL */
+	void (*run)(struct worker *worker);
+	/* A counter has these, to show that it counts. A lock shows it by guarding the arena. */
+	step_fn *enter;
+	step_fn *leave;
+	int64_t (*count)(struct arena *arena);
+};
+
+TEMPLATE int64_t read_clock(clockid_t clock)
+{
+	struct timespec time = {0, 0};
+
+	clock_gettime(clock, &time);
+	return time.tv_sec * SECOND + time.tv_nsec;
+}
+
+TEMPLATE int64_t now(void)
+{
+	return read_clock(CLOCK_MONOTONIC);
+}
+
+/* A chain of dependent steps that the compiler can neither shorten nor move. */
+TEMPLATE uint64_t work(uint64_t state, uint32_t steps)
+{
+	for (; steps; steps--) {
+		state ^= state << 13;
+		state ^= state >> 7;
+		state ^= state << 17;
+		__asm__ volatile("" : "+r"(state));
+	}
+	return state;
+}
+
+TEMPLATE unsigned wait_bucket(uint64_t wait)
+{
+	unsigned shift = 60 - (unsigned)__builtin_clzll(wait | WAIT_STEPS);
+
+	return shift * WAIT_STEPS + (unsigned)(wait >> shift);
+}
+
+TEMPLATE uint64_t wait_bucket_start(unsigned bucket)
+{
+	if (bucket < WAIT_STEPS)
+		return bucket;
+	return (uint64_t)(WAIT_STEPS + bucket % WAIT_STEPS) << (bucket / WAIT_STEPS - 1);
+}
+
+TEMPLATE bool stopped(const int *stop)
+{
+	return __atomic_load_n(stop, __ATOMIC_RELAXED);
+}
+
+TEMPLATE void count_loop(struct worker *worker, step_fn *enter, step_fn *leave, uint32_t inside,
+                         uint32_t outside)
+{
+	const int *stop = worker->stop;
+	uint64_t state = worker->index + 1, operations = 0, faults = 0;
+
+	do {
+		faults += enter(worker) != 0;
+		state = work(state, inside);
+		faults += leave(worker) != 0;
+		state = work(state, outside);
+		operations++;
+	} while (!stopped(stop));
+	worker->operations = operations;
+	worker->faults += faults;
+}
+
+/* Here and in run_lock(), a load without work gets a copy of the loop with no test for it. */
+TEMPLATE void run_counter(struct worker *worker, step_fn *enter, step_fn *leave)
+{
+	const struct load *load = worker->load;
+
+	if (load->inside || load->outside)
+		count_loop(worker, enter, leave, load->inside, load->outside);
+	else
+		count_loop(worker, enter, leave, 0, 0);
+}
+
+TEMPLATE void lock_loop(struct worker *worker, step_fn *lock, step_fn *unlock, step_fn *rlock,
+                        step_fn *runlock, uint32_t inside, uint32_t outside, bool timing)
+{
+	struct arena *arena = worker->arena;
+	const int *stop = worker->stop;
+	const uint64_t write_every = worker->load->write_every;
+	uint64_t state = worker->index + 1, operations = 0, writes = 0, faults = 0;
+	uint64_t until_write = write_every;
+
+	do {
+		bool writing = --until_write == 0;
+		int64_t asked = timing ? now() : 0;
+
+		faults += (writing ? lock(worker) : rlock(worker)) != 0;
+		int64_t waited = timing ? now() - asked : 0;
+		uint64_t seen = arena->opened;
+
+		if (writing) {
+			arena->opened = seen + 1;
+			state = work(state, inside);
+			arena->closed = seen + 1;
+			faults += unlock(worker) != 0;
+			until_write = write_every;
+			writes++;
+		} else {
+			state = work(state, inside);
+			faults += arena->closed != seen;
+			faults += runlock(worker) != 0;
+		}
+		if (timing)
+			worker->waits[wait_bucket((uint64_t)waited)]++;
+		state = work(state, outside);
+		operations++;
+	} while (!stopped(stop));
+	worker->operations = operations;
+	worker->writes += writes;
+	worker->faults += faults;
+}
+
+TEMPLATE void run_lock(struct worker *worker, step_fn *lock, step_fn *unlock, step_fn *rlock,
+                       step_fn *runlock)
+{
+	const struct load *load = worker->load;
+
+	if (load->inside || load->outside || worker->timing)
+		lock_loop(worker, lock, unlock, rlock, runlock, load->inside, load->outside,
+		          worker->timing);
+	else
+		lock_loop(worker, lock, unlock, rlock, runlock, 0, 0, false);
+}
+
+#endif

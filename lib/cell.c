@@ -37,6 +37,8 @@ static inline int add(wg_cell *address, int32_t delta)
 	/* Before the add: after it, the cell may already have been freed. */
 	if (delta > 0 && wgi_unlikely(wgi_peek(&cell->place) == 0))
 		wgi_poke(&cell->place, place_of(cell));
+	if (wgi_word_add_quietly(&cell->word, wgi_peek(&cell->word), delta))
+		return 0;
 	return wgi_word_add(&cell->word, delta);
 }
 

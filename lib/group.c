@@ -111,14 +111,10 @@ static inline int add(wg_group *group, int32_t delta)
 	if (wgi_handle_check(group) == 0) {
 		const struct wgi_segment *const segment = &group->handle.segment;
 		wgi_u64 *const field = &segment->shared->word;
-		uint64_t word = atomic_load(field);
+		const uint64_t word = atomic_load(field);
 
-		while (!wgi_removal_in_sight(segment)) {
-			const int result = wgi_word_try_add(field, &word, delta);
-
-			if (result != WGI_WORD_CHANGED)
-				return result;
-		}
+		if (!wgi_removal_in_sight(segment) && wgi_word_add_quietly(field, word, delta))
+			return 0;
 	}
 	return add_slowly(group, delta);
 }

@@ -1,6 +1,23 @@
 /* SPDX-License-Identifier: MIT */
 #include "word.h"
 
+int wgi_word_try_add(wgi_u64 *word, uint64_t *seen, int32_t delta)
+{
+	const uint64_t before = *seen;
+	const int64_t count = (int64_t)wgi_word_count(before) + delta;
+
+	if (count < 0 || count > INT32_MAX)
+		return count < 0 ? -ERANGE : -EOVERFLOW;
+
+	const uint64_t after = wgi_word_settled(before + (uint64_t)delta * WGI_WORD_COUNT_ONE);
+
+	if (!wgi_cas(word, seen, after))
+		return WGI_WORD_CHANGED;
+	if (wgi_word_owes_wake(before, after))
+		wgi_word_wake(word);
+	return 0;
+}
+
 int wgi_word_add(wgi_u64 *word, int32_t delta)
 {
 	uint64_t seen = wgi_peek(word);

@@ -69,30 +69,25 @@ static inline void wgi_word_wake(const wgi_u64 *word)
 	wgi_futex_wake(wgi_low_half(word), WGI_EVERYONE);
 }
 
-#define WGI_WORD_CHANGED 1
-
 /*
- * One attempt to add to the counter of a word that was `*seen`. WGI_WORD_CHANGED, with a new
- * `*seen`, means try again. It touches no memory after its store, which releases the caller's
- * writes to the waiters' loads.
+ * The add that concerns nobody else: one that stays in range and releases no waiter. false if it
+ * is not such an add, or if the word is no longer `seen`. No add touches memory after its store,
+ * which releases the caller's writes to the waiters' loads.
  */
-static inline int wgi_word_try_add(wgi_u64 *word, uint64_t *seen, int32_t delta)
+static inline bool wgi_word_add_quietly(wgi_u64 *word, uint64_t seen, int32_t delta)
 {
-	const uint64_t before = *seen;
-	const int64_t count = (int64_t)wgi_word_count(before) + delta;
+	/* A counter below 0 or above INT32_MAX has its top bit set. */
+	const uint64_t next = seen + (uint64_t)delta * WGI_WORD_COUNT_ONE;
 
-	if (wgi_unlikely(count < 0 || count > INT32_MAX))
-		return count < 0 ? -ERANGE : -EOVERFLOW;
-
-	const uint64_t after = wgi_word_settled(before + (uint64_t)delta * WGI_WORD_COUNT_ONE);
-
-	if (wgi_unlikely(!wgi_cas(word, seen, after)))
-		return WGI_WORD_CHANGED;
-	if (wgi_word_owes_wake(before, after))
-		wgi_word_wake(word);
-	return 0;
+	return wgi_likely(!(next & WGI_BIT(63))) &&
+	       wgi_likely(!(seen & WGI_WORD_WAITING) || wgi_word_count(next) != 0) &&
+	       wgi_likely(wgi_cas(word, &seen, next));
 }
 
+#define WGI_WORD_CHANGED 1
+
+/* One attempt at any add. WGI_WORD_CHANGED, with a new `*seen`, means try again. */
+int wgi_word_try_add(wgi_u64 *word, uint64_t *seen, int32_t delta);
 int wgi_word_add(wgi_u64 *word, int32_t delta);
 /* Makes every waiter look again. Returns whether a wake is owed. */
 bool wgi_word_nudge(wgi_u64 *word);

@@ -16,6 +16,7 @@ wgctl_SOURCES = \
 	error.c error.h \
 	help.c help.h \
 	json.c json.h \
+	object.c object.h \
 	options.c options.h \
 	parse.c parse.h \
 	progress.c progress.h \

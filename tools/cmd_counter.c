@@ -11,13 +11,12 @@ typedef int change_fn(wg_group *group, const struct request *request);
 
 static int open_and(change_fn *change, const struct request *request)
 {
-	wg_group *group;
-	int result = wg_open(request->names[0], owner_flag(request), 0, 0, &group);
+	struct object object;
+	int result = object_open(&object, request, WG_TYPE_GROUP, 0, 0);
 
-	if (result == 0) {
-		result = change(group, request);
-		wg_close(group);
-	}
+	if (result == 0)
+		result = change(object.group, request);
+	object_close(&object);
 	return result;
 }
 
@@ -34,15 +33,11 @@ static int add(wg_group *group, const struct request *request)
 /* A new group is born with its count, or a waiter could find it at 0 and pass. */
 static int add_or_create(const struct request *request)
 {
-	wg_group *group;
 	int result = open_and(add, request);
 
 	if (result != -ENOENT)
 		return result;
-	result = wg_open(request->names[0], WG_CREATE | WG_EXCL, (mode_t)request->mode,
-	                 (int32_t)request->number, &group);
-	if (result == 0)
-		wg_close(group);
+	result = object_create(request, WG_TYPE_GROUP, WG_EXCL, request->number);
 	return result == -EEXIST ? -EIDRM : result;
 }
 
@@ -57,7 +52,7 @@ int cmd_add(const struct request *request)
 	} else {
 		do
 			result = add_or_create(request);
-		while (retry_if_removed(&retry, &result));
+		while (retry_if_removed(&retry, NULL, &result));
 	}
 	if (result == -ERANGE)
 		return fail("adding %" PRId64 " would take '%s' below 0 (see 'wgctl status')",

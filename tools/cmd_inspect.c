@@ -6,7 +6,6 @@
 #include "details.h"
 #include "error.h"
 #include "json.h"
-#include "parse.h"
 #include "table.h"
 #include "text.h"
 #include "wgctl.h"
@@ -77,15 +76,10 @@ int cmd_status(const struct request *request)
 	return 0;
 }
 
-/* A file whose name is invalid could not be passed back to wgctl, and might span lines. */
 static void print_names(const struct survey *survey)
 {
-	for (size_t i = 0; i < survey->count; i++) {
-		const char *name;
-
-		if (!parse_name(survey->entries[i].name, &name))
-			print_name_line(name);
-	}
+	for (size_t i = 0; i < survey->count; i++)
+		print_name_line(survey->entries[i].name);
 }
 
 int cmd_list(const struct request *request)

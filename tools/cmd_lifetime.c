@@ -9,27 +9,10 @@
 
 static int create(const struct request *request)
 {
-	const char *name = request->names[0];
-	unsigned flags = WG_CREATE | owner_flag(request);
-	mode_t mode = (mode_t)request->mode;
-	int32_t count = (int32_t)request->number;
-	wg_group *group = NULL;
-	wg_mutex *mutex = NULL;
-	wg_sem *sem = NULL;
-	int result;
+	int64_t count = request->has_number || request->type == WG_TYPE_SEM ? request->number : 0;
 
-	if (!given(request, OPT_IF_MISSING))
-		flags |= WG_EXCL;
-	if (request->type == WG_TYPE_MUTEX)
-		result = wg_mutex_open(name, flags, mode, &mutex);
-	else if (request->type == WG_TYPE_SEM)
-		result = wg_sem_open(name, flags, mode, count, &sem);
-	else
-		result = wg_open(name, flags, mode, request->has_number ? count : 0, &group);
-	wg_close(group);
-	wg_mutex_close(mutex);
-	wg_sem_close(sem);
-	return result;
+	return object_create(request, request->type, given(request, OPT_IF_MISSING) ? 0 : WG_EXCL,
+	                     count);
 }
 
 static int fail_in_use(const char *name)
@@ -58,7 +41,7 @@ int cmd_create(const struct request *request)
 		return fail_usage("a mutex takes no count");
 	do
 		result = given(request, OPT_RESET) ? replace(request) : create(request);
-	while (retry_if_removed(&retry, &result));
+	while (retry_if_removed(&retry, NULL, &result));
 	if (result == -EEXIST)
 		return fail("'%s' exists already (--if-missing keeps it, --reset replaces it)",
 		            name);
@@ -94,14 +77,8 @@ int cmd_remove(const struct request *request)
 /* In use, gone already, someone else's, or not an object at all. */
 static bool is_not_garbage(int result)
 {
-	static const int reasons[] = {EBUSY,   ENOENT, EIDRM,        EACCES,         EPERM,
-	                              EBADMSG, EINVAL, ENAMETOOLONG, EPROTONOSUPPORT};
-
-	for (size_t i = 0; i < LENGTH(reasons); i++) {
-		if (result == -reasons[i])
-			return true;
-	}
-	return false;
+	return result == -EBUSY || result == -ENOENT || result == -EACCES || result == -EPERM ||
+	       result == -EBADMSG || result == -EPROTONOSUPPORT;
 }
 
 int cmd_gc(const struct request *request)

@@ -31,17 +31,13 @@ static struct child run_with_loan(const struct request *request, enum wg_type ty
 	return child;
 }
 
-static int try_to_lock(const struct request *request, int64_t deadline, wg_mutex **mutex)
+static int try_to_lock(const struct request *request, int64_t deadline, struct object *object)
 {
-	wg_mutex_close(*mutex);
-	*mutex = NULL;
-
-	int result = wg_mutex_open(request->names[0], WG_CREATE | owner_flag(request),
-	                           (mode_t)request->mode, mutex);
+	int result = object_open(object, request, WG_TYPE_MUTEX, WG_CREATE, 0);
 
 	if (result != 0)
 		return result;
-	return wg_mutex_timedlock(*mutex, time_until(deadline),
+	return wg_mutex_timedlock(object->mutex, time_until(deadline),
 	                          flag_if(request, OPT_SHARED, WG_SHARED));
 }
 
@@ -90,17 +86,17 @@ int cmd_lock(const struct request *request)
 {
 	struct retry retry = retry_within(given(request, OPT_NONBLOCK) ? 0 : request->timeout_ns);
 	struct child child = {0};
-	wg_mutex *mutex = NULL;
+	struct object object;
 	int result;
 
 	do
-		result = try_to_lock(request, retry.deadline, &mutex);
-	while (retry_if_removed(&retry, &result));
+		result = try_to_lock(request, retry.deadline, &object);
+	while (retry_if_removed(&retry, &object, &result));
 	if (result < 0)
 		child.status = fail_to_lock(request, result);
 	else
-		child = run_locked(request, mutex, result == WG_OWNER_DIED);
-	wg_mutex_close(mutex);
+		child = run_locked(request, object.mutex, result == WG_OWNER_DIED);
+	object_close(&object);
 	return child_conclude(&child);
 }
 
@@ -117,13 +113,13 @@ static int conclude_sem(const struct request *request, int result)
 }
 
 /* Returns EXIT_ERROR, having complained, if -j disagrees with the semaphore. */
-static int check_permits(const struct request *request)
+static int check_permits(const struct request *request, wg_sem *sem)
 {
 	wg_status *status;
-	int result = wg_stat(request->names[0], &status);
+	int result = wg_sem_status(sem, &status);
 
 	if (result != 0)
-		return result == -ENOENT ? -EIDRM : result;
+		return result;
 	if (status->initial != request->jobs)
 		result = fail("'%s' was created with %" PRId32 " permit%s, not %" PRId64
 		              " (drop -j, or remove it first)",
@@ -133,58 +129,54 @@ static int check_permits(const struct request *request)
 	return result;
 }
 
-static int try_to_acquire(const struct request *request, int64_t deadline, wg_sem **sem)
+static int try_to_acquire(const struct request *request, int64_t deadline, struct object *object)
 {
-	wg_sem_close(*sem);
-	*sem = NULL;
-
-	int result = wg_sem_open(request->names[0], WG_CREATE | owner_flag(request),
-	                         (mode_t)request->mode, (int32_t)request->jobs, sem);
+	int result = object_open(object, request, WG_TYPE_SEM, WG_CREATE, request->jobs);
 
 	if (result == 0 && given(request, OPT_PERMITS))
-		result = check_permits(request);
-	return result == 0 ? wg_sem_acquire(*sem, time_until(deadline), 0) : result;
+		result = check_permits(request, object->sem);
+	return result == 0 ? wg_sem_acquire(object->sem, time_until(deadline), 0) : result;
 }
 
 int cmd_sem_run(const struct request *request)
 {
 	struct retry retry = retry_within(request->timeout_ns);
 	struct child child = {.status = EXIT_ERROR};
-	wg_sem *sem = NULL;
+	struct object object;
 	int result;
 
 	do
-		result = try_to_acquire(request, retry.deadline, &sem);
-	while (retry_if_removed(&retry, &result));
+		result = try_to_acquire(request, retry.deadline, &object);
+	while (retry_if_removed(&retry, &object, &result));
 	if (result == 0) {
-		child = run_with_loan(request, WG_TYPE_SEM, wg_sem_lend(sem));
+		child = run_with_loan(request, WG_TYPE_SEM, wg_sem_lend(object.sem));
 		if (!child.killed)
-			result = wg_sem_release(sem);
+			result = wg_sem_release(object.sem);
 	}
 	if (result < 0)
 		child.status = conclude_sem(request, result);
-	wg_sem_close(sem);
+	object_close(&object);
 	return child_conclude(&child);
 }
 
 int cmd_sem_wait(const struct request *request)
 {
-	wg_sem *sem = NULL;
-	int result = wg_sem_open(request->names[0], owner_flag(request), 0, 0, &sem);
+	struct object object;
+	int result = object_open(&object, request, WG_TYPE_SEM, 0, 0);
 
 	if (result == 0)
-		result = wg_sem_wait(sem, request->timeout_ns, 0);
-	wg_sem_close(sem);
+		result = wg_sem_wait(object.sem, request->timeout_ns, 0);
+	object_close(&object);
 	return conclude_sem(request, result);
 }
 
 int cmd_sem_post(const struct request *request)
 {
-	wg_sem *sem = NULL;
-	int result = wg_sem_open(request->names[0], owner_flag(request), 0, 0, &sem);
+	struct object object;
+	int result = object_open(&object, request, WG_TYPE_SEM, 0, 0);
 
 	if (result == 0)
-		result = wg_sem_post(sem, (int32_t)request->number);
-	wg_sem_close(sem);
+		result = wg_sem_post(object.sem, (int32_t)request->number);
+	object_close(&object);
 	return conclude_sem(request, result);
 }

@@ -12,7 +12,7 @@
 #include "wgctl.h"
 
 struct job {
-	wg_group *group;
+	struct object object;
 	wg_task *task; /* NULL in the launcher of a background job */
 	/* Longer than is kept, so that it is the library that cuts it, between characters. */
 	char command_line[2 * WG_LABEL_MAX];
@@ -31,21 +31,17 @@ static int try_to_join(const struct request *request, int64_t deadline, struct j
 {
 	const char *label = request->label ? request->label : job->command_line;
 	unsigned claim = flag_if(request, OPT_CLAIM, WG_CLAIM);
-
-	wg_close(job->group);
-	job->group = NULL;
-
 	/* A new group would have nothing to claim. */
-	int result = wg_open(request->names[0], (claim ? 0 : WG_CREATE) | owner_flag(request),
-	                     (mode_t)request->mode, 0, &job->group);
+	int result = object_open(&job->object, request, WG_TYPE_GROUP, claim ? 0 : WG_CREATE, 0);
+	wg_group *group = job->object.group;
 
 	if (result == 0 && given(request, OPT_LIMIT))
-		result = wg_set_limit(job->group, (uint32_t)request->jobs);
+		result = wg_set_limit(group, (uint32_t)request->jobs);
 	if (result != 0)
 		return result;
 	if (given(request, OPT_BACKGROUND))
-		return wg_fork(job->group, label, time_until(deadline), claim, &job->task);
-	return wg_join(job->group, label, time_until(deadline), claim, &job->task);
+		return wg_fork(group, label, time_until(deadline), claim, &job->task);
+	return wg_join(group, label, time_until(deadline), claim, &job->task);
 }
 
 static int join(const struct request *request, struct job *job)
@@ -57,7 +53,7 @@ static int join(const struct request *request, struct job *job)
 	join_words(request->argv, job->command_line, sizeof(job->command_line));
 	do
 		result = try_to_join(request, retry.deadline, job);
-	while (retry_if_removed(&retry, &result));
+	while (retry_if_removed(&retry, &job->object, &result));
 	if (result >= 0)
 		return 0;
 	if (result == -ETIMEDOUT)
@@ -102,6 +98,6 @@ int cmd_run(const struct request *request)
 		child = supervise(request, job.task, background ? &handshake : NULL);
 	else if (child.status == 0)
 		child.status = detach_await(&handshake);
-	wg_close(job.group);
+	object_close(&job.object);
 	return child_conclude(&child);
 }

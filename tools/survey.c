@@ -5,8 +5,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "parse.h"
-
 static struct entry look_at(const char *name)
 {
 	struct entry entry = {.name = name};
@@ -66,10 +64,6 @@ void survey_free(struct survey *survey)
 
 const char *entry_problem(const struct entry *entry)
 {
-	const char *name;
-
-	if (parse_name(entry->name, &name))
-		return "invalid name";
 	switch (-entry->error) {
 	case ENOENT:
 		return "removed";

@@ -12,7 +12,8 @@ _wgctl_split() {
 		if [[ $c == "$quote" ]]; then
 			quote=''
 		elif [[ $c == \\ && $quote != \' ]]; then
-			word+=${line:++i:1}
+			i=$((i + 1))
+			word+=${line:i:1}
 		elif [[ $quote ]]; then
 			word+=$c
 		elif [[ $c == [\'\"] ]]; then

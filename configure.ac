@@ -60,6 +60,7 @@ AC_CONFIG_FILES([
 	tests/bench/Makefile
 	tests/cli/Makefile
 	tests/crash/Makefile
+	tests/docs/Makefile
 	tests/fuzz/Makefile
 	tests/model/Makefile
 	tools/Makefile

@@ -1,0 +1,12 @@
+# tests/docs runs them all.
+check_PROGRAMS = ledger prefork
+dist_noinst_SCRIPTS = demo.sh parallel.sh
+
+if HAVE_LIBUV
+check_PROGRAMS += monitor
+endif
+monitor_LDADD = $(LDADD) $(UV_LIBS)
+
+AM_CPPFLAGS = $(WG_CPPFLAGS) $(UV_CFLAGS)
+AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS)
+LDADD = $(top_builddir)/lib/libwaitgroup.la

@@ -1,1 +1,1 @@
-SUBDIRS = . cli crash model fuzz bench
+SUBDIRS = . cli docs crash model fuzz bench

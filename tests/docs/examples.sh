@@ -1,0 +1,204 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# The programs and scripts in examples/, with real crashes.
+. "$(dirname "$0")/../tap.sh"
+
+scripts=$TOP_SRCDIR/examples
+PATH=$TOP_BUILDDIR/tools:$TOP_BUILDDIR/examples:$PATH
+
+eventually() {
+	local deadline=$((SECONDS + 60))
+
+	until "$@"; do
+		((SECONDS < deadline)) || fail "gave up waiting for: $*"
+		sleep 0.02
+	done
+}
+
+# start COMMAND...: in the background, as $started. Whatever a failed test leaves is killed.
+start() {
+	"$@" &
+	started=$!
+	trap 'jobs -p | xargs -r kill -KILL' EXIT
+}
+
+# ends_with STATUS PID
+ends_with() {
+	local status=0
+
+	wait "$2" || status=$?
+	same "$status" "$1"
+}
+
+in_empty_directory() {
+	cd "$(mktemp -d -p "$scratch")" || exit
+	"$@"
+}
+
+demo_meets_and_names_the_killed_worker() {
+	mkdir tmp
+	TMPDIR=$PWD/tmp WGCTL=$TOP_BUILDDIR/tools/wgctl "$scripts/demo.sh" >out
+	same "$(grep -oE 'arrives|goes on$' out | xargs)" \
+		"arrives arrives arrives goes on goes on goes on"
+	victim=$(sed -n 's/^\$ kill -9 //p' out)
+	grep -E "pid $victim +web +died without finishing" out
+	same "$(find tmp "$WG_DIR" -mindepth 1)" ""
+}
+
+parallel_handles_every_file() {
+	touch 1 2 3 4 5 "with space"
+	"$scripts/parallel.sh" 2 rm ./*
+	same "$(find . "$WG_DIR" -mindepth 1)" ""
+}
+
+parallel_accepts_no_files() {
+	"$scripts/parallel.sh" 2 false
+}
+
+parallel_names_the_killed_job() {
+	echo 'touch finished' >good
+	echo 'kill -KILL $$' >bad
+	start "$scripts/parallel.sh" 1 sh bad good 2>err
+	ends_with 1 "$started"
+	grep -E 'pid [0-9]+ +bad ' err
+	same "$(grep -c good err)" 0
+	test -e finished
+}
+
+start_prefork() {
+	start prefork workers >out
+	eventually grep -q '^listening' out
+	port=$(sed -n 's/^listening on port //p' out)
+}
+
+# Sets $client to a connection, and $worker to the pid at its other end.
+connect() {
+	exec {client}<>"/dev/tcp/127.0.0.1/$port"
+	read -r -t 60 -u "$client" _ _ _ worker
+}
+
+prefork_stops_cleanly() {
+	start_prefork
+	same "$(wgctl count workers)" 3
+	refuses 'in use' prefork workers
+	kill -TERM "$started"
+	ends_with 0 "$started"
+	same "$(sed 1d out)" $'draining\nstopped: success'
+}
+
+prefork_drains_and_reports_the_crash() {
+	start_prefork
+	connect
+	crashed=$worker
+	kill -KILL "$crashed"
+	connect
+	kill -TERM "$started"
+	eventually has_count workers 1
+
+	echo "still served" >&"$client"
+	read -r -t 60 -u "$client" reply
+	same "$reply" "still served"
+	same "$(sed 1d out)" draining
+
+	exec {client}>&-
+	ends_with 1 "$started"
+	same "$(sed '1,2d; s/^worker [1-3]/worker/' out)" \
+		"worker (pid $crashed) crashed"$'\nstopped: a task died without finishing'
+}
+
+has_count() {
+	[ "$(wgctl count "$1")" = "$2" ]
+}
+
+start_monitor() {
+	[ "$HAVE_LIBUV" = yes ] || skip "libuv is not installed"
+	wgctl create first 1
+	wgctl create second 1
+	start monitor first second >out
+	monitor=$started
+	eventually grep -qx 'waiting for 2' out
+}
+
+monitor_reports_each_group_between_heartbeats() {
+	start_monitor
+	wgctl 'done' second
+	eventually grep -qx 'waiting for 1' out
+	start wgctl run --claim first -- sh -c 'touch running; exec sleep 600'
+	eventually test -e running
+	kill -KILL "$started"
+	ends_with 1 "$monitor"
+	same "$(grep -v '^waiting' out)" $'second: success\nfirst: a task died without finishing'
+}
+
+monitor_succeeds_when_all_do() {
+	start_monitor
+	wgctl 'done' first
+	wgctl 'done' second
+	ends_with 0 "$monitor"
+}
+
+monitor_stops_on_a_signal() {
+	start_monitor
+	kill -TERM "$monitor"
+	ends_with 1 "$monitor"
+	same "$(grep -v '^waiting' out)" "stopped by signal $(kill -l TERM) with 2 unfinished"
+}
+
+ledger_keeps_racing_transfers_whole() {
+	seq 40 | xargs -P 8 -I{} ledger books file 0 1 {} >/dev/null
+	same "$(ledger books file)" "-820 820 0 0"
+}
+
+file_holds() {
+	[ "$(od -An -td8 -N32 file | xargs)" = "$1" ]
+}
+
+# A full pipe holds the writer between its debit and its credit.
+kill_a_writer_halfway() {
+	ledger books file 0 1 100
+	mkfifo pipe
+	exec {pipe}<>pipe
+	refuses 'temporarily unavailable' env LC_ALL=C dd if=/dev/zero of=pipe oflag=nonblock bs=512
+	start ledger books file 1 2 30 >&"$pipe"
+	eventually file_holds "-100 70 0 0"
+	kill -KILL "$started"
+	ends_with 137 "$started"
+}
+
+ledger_is_repaired_by_a_reader() {
+	kill_a_writer_halfway
+	same "$(ledger books file 2>err)" "-100 100 0 0"
+	grep 'rolled back' err
+	same "$(wgctl status --json books | grep -c '"owner_died": *false')" 1
+}
+
+ledger_is_repaired_by_a_writer() {
+	kill_a_writer_halfway
+	ledger books file 1 3 5 2>err
+	grep 'rolled back' err
+	same "$(ledger books file 2>&1)" "-100 95 0 5"
+}
+
+ledger_refuses_another_file() {
+	echo precious >file
+	refuses 'not a ledger' ledger books file
+	same "$(cat file)" precious
+}
+
+for name in \
+	demo_meets_and_names_the_killed_worker \
+	parallel_handles_every_file \
+	parallel_accepts_no_files \
+	parallel_names_the_killed_job \
+	prefork_stops_cleanly \
+	prefork_drains_and_reports_the_crash \
+	monitor_reports_each_group_between_heartbeats \
+	monitor_succeeds_when_all_do \
+	monitor_stops_on_a_signal \
+	ledger_keeps_racing_transfers_whole \
+	ledger_is_repaired_by_a_reader \
+	ledger_is_repaired_by_a_writer \
+	ledger_refuses_another_file; do
+	check "$name" in_empty_directory "$name"
+done
+finish

@@ -98,6 +98,7 @@ void wg_waitset_free(wg_waitset *set);
 int wg_waitset_add(wg_waitset *set, wg_group *group, unsigned flags, void *cookie);
 int wg_waitset_remove(wg_waitset *set, wg_group *group);
 int wg_waitset_fd(wg_waitset *set); /* readable exactly while a report is ready */
+/* cookie and result may be NULL. */
 int wg_waitset_next(wg_waitset *set, int64_t timeout_ns, unsigned flags, void **cookie,
                     int *result);
 

@@ -25,7 +25,8 @@ static int compare_serials(const void *a, const void *b)
 	return (left > right) - (left < right);
 }
 
-/* A line is like "7: OFDLCK ADVISORY  WRITE -1 00:19:1234 66 66", and has "->" if only requested.
+/* A line is like "7: OFDLCK ADVISORY  WRITE -1 00:19:1234 65536 65536", and has "->" if only
+ * requested.
  */
 static void read_list(struct wgi_census *census, FILE *list)
 {
@@ -41,17 +42,20 @@ static void read_list(struct wgi_census *census, FILE *list)
 		if (!found || !strstr(line, " WRITE ") || strstr(line, "->"))
 			continue;
 
-		const uint64_t byte = strtoull(found + strlen(file), NULL, 10);
-
-		if (byte >= WGI_BYTE_SEAT(0))
-			census->serials[census->count++] = (byte - WGI_BYTE_SEAT(0)) / 2;
+		census->serials[census->count++] =
+			strtoull(found + strlen(file), NULL, 10) / WGI_SEAT_BYTES;
 	}
 	qsort(census->serials, census->count, sizeof(*census->serials), compare_serials);
 }
 
 void wgi_census_begin(struct wgi_census *census, struct wgi_segment *segment, uint32_t owners)
 {
+	struct stat file;
+
 	*census = (struct wgi_census){.segment = segment};
+	/* Probes believe a lock that they find, so they need the right descriptor. */
+	if (owners > 0)
+		wgi_segment_fd(segment, &file);
 	if (owners < WORTH_LISTING || wgi_seat_top(segment) < WORTH_LISTING)
 		return;
 

@@ -51,10 +51,12 @@ static inline const wgi_u32 *wgi_high_half(const wgi_u64 *word)
 #define WGI_SEAT_DEAD   WGI_BIT(63) /* in a seat's owner field: the verdict is in */
 
 /* Open-file-description locks, by byte offset. They guard no data. */
-#define WGI_BYTE_PRESENCE     0                           /* read lock: a handle is open */
-#define WGI_BYTE_REMOVAL      1                           /* write lock: a remover is at work */
-#define WGI_BYTE_SEAT(serial) (64 + 2 * (serial))         /* write lock: the owner lives */
-#define WGI_BYTE_LOAN(serial) (WGI_BYTE_SEAT(serial) + 1) /* write lock: so does a borrower */
+#define WGI_BYTE_PRESENCE 0 /* read lock: a handle is open */
+#define WGI_BYTE_REMOVAL  1 /* write lock: a remover is at work */
+/* Write locks in a range for each serial: the owner's on its first byte, and a loan's on any other.
+ */
+#define WGI_SEAT_BYTES        65536u
+#define WGI_BYTE_SEAT(serial) ((uint64_t)WGI_SEAT_BYTES * (serial))
 
 /*
  * The removal word. A remover announces whom its condition bars, checks the condition, commits,
@@ -123,11 +125,10 @@ static inline const wgi_u32 *wgi_high_half(const wgi_u64 *word)
 #define WGI_WAITER_AWAKE  1u
 #define WGI_WAITER_CALLED 2u /* must look at the lock again before it sleeps */
 #define WGI_WAITER_ASLEEP 3u
-#define WGI_WAITER_DOZING 4u /* asleep, watching nobody: call it when it becomes the first */
 
 /*
  * A seat's share: its read locks or permits. The low half is the futex of a writer that waits
- * for them. VERSION outlives tenants, and advances with each intent, transfer and recovery.
+ * for them. VERSION outlives tenants, and advances with each tenant, intent, move and recovery.
  */
 #define WGI_SHARE_COUNT       (WGI_BIT(31) - 1)
 #define WGI_SHARE_AWAITED     WGI_BIT(31)

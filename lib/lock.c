@@ -20,6 +20,26 @@ static uint64_t offer_to(uint64_t ticket)
 	return wgi_lock_claim(ticket) | WGI_LOCK_OFFERED;
 }
 
+/* Has the first waiter that answers look at the lock, unless it came within `lately`. */
+static void rouse_first(struct wgi_segment *segment, int64_t lately)
+{
+	for (uint32_t silences = 0;; wgi_queue_note_silence(segment, &silences)) {
+		const struct wgi_waiter first = wgi_queue_first(segment);
+
+		if (!first.record ||
+		    wgi_within(wgi_peek(&first.record->since), wgi_now(), lately) ||
+		    wgi_queue_call(first))
+			return;
+	}
+}
+
+/* Whether the waiter has neither left nor died. */
+static bool may_yet_come(struct wgi_segment *segment, struct wgi_waiter waiter)
+{
+	return wgi_queue_find(segment, waiter.ticket).record == waiter.record &&
+	       !wgi_owner_is_dead(segment, atomic_load(&waiter.record->owner));
+}
+
 /*
  * Replaces `*word`, which the caller has the right to, with a free lock or an offer to the first
  * waiter, and calls that waiter. *offer is the claim that it left in the word.
@@ -49,7 +69,11 @@ static enum handing hand_on(struct wgi_handle *handle, uint64_t *word, uint64_t 
 	/* A waiter enters the queue and then reads the word, so one of us sees the other. */
 	if (first.record ? wgi_queue_call(first) : !wgi_queue_first(segment).record)
 		return HANDED;
-	return UNANSWERED;
+	if (!(next & WGI_LOCK_OFFERED) || !may_yet_come(segment, first))
+		return UNANSWERED;
+	/* It is stopped, or only between two sleeps. The next in line sees to the lease. */
+	rouse_first(segment, 0);
+	return HANDED;
 }
 
 /*
@@ -59,11 +83,13 @@ static enum handing hand_on(struct wgi_handle *handle, uint64_t *word, uint64_t 
 static void keep_queue_moving(struct wgi_handle *handle, uint64_t spent_offer)
 {
 	uint64_t word = atomic_load(wgi_lock_word(handle));
+	uint32_t silences = 0;
 
 	for (;;) {
 		if (wgi_lock_is_free(word) || (word & WGI_LOCK_CLAIM) == spent_offer) {
 			if (hand_on(handle, &word, 0, &spent_offer) == HANDED)
 				return;
+			wgi_queue_note_silence(&handle->segment, &silences);
 			word = atomic_load(wgi_lock_word(handle));
 		} else if (wgi_cas(wgi_lock_word(handle), &word,
 		                   (word | WGI_LOCK_QUEUED) & ~WGI_LOCK_WOKEN)) {
@@ -127,19 +153,34 @@ static bool lease_has_run_out(struct wgi_park *park)
 	return false;
 }
 
+static bool offer_stands(struct wgi_park *park, uint64_t ticket)
+{
+	struct wgi_segment *const segment = &park->handle->segment;
+	const struct wgi_waiter heir = wgi_queue_find(segment, ticket);
+
+	if (!heir.record)
+		return false;
+	if (wgi_park_finds_dead(park, atomic_load(&heir.record->owner))) {
+		wgi_queue_call_all(segment);
+		return false;
+	}
+	/* A caller that cannot wait out the lease is not refused for a waiter that gave no answer.
+	 */
+	if (park->ending && atomic_load(&heir.record->state) == WGI_WAITER_ABSENT)
+		return false;
+	if (!lease_has_run_out(park))
+		return true;
+	wgi_queue_pass_over(heir);
+	return false;
+}
+
 bool wgi_lock_unstick(struct wgi_park *park, uint64_t word)
 {
 	struct wgi_handle *const handle = park->handle;
 
 	if (word & WGI_LOCK_OFFERED) {
-		const struct wgi_waiter heir =
-			wgi_queue_find(&handle->segment, word >> WGI_LOCK_HOLDER_SHIFT);
-
-		if (heir.record && !wgi_park_finds_dead(park, atomic_load(&heir.record->owner)) &&
-		    !lease_has_run_out(park))
+		if (offer_stands(park, word >> WGI_LOCK_HOLDER_SHIFT))
 			return false;
-		if (heir.record)
-			wgi_queue_pass_over(heir);
 	} else if (wgi_park_finds_dead(park, wgi_lock_holder(word))) {
 		take_from_dead(handle, &word);
 		return true;
@@ -171,7 +212,6 @@ static int sleep_in_queue(struct wgi_park *park, struct wgi_waiter self, uint64_
 	struct wgi_handle *const handle = park->handle;
 	const uint64_t wanted = (word | WGI_LOCK_QUEUED) & ~WGI_LOCK_WOKEN;
 	uint32_t awake = WGI_WAITER_AWAKE;
-	uint32_t state = WGI_WAITER_ASLEEP;
 
 	if (!self.record) {
 		if (!park->ending)
@@ -180,14 +220,13 @@ static int sleep_in_queue(struct wgi_park *park, struct wgi_waiter self, uint64_
 	}
 	if (wanted != word && !wgi_cas(wgi_lock_word(handle), &word, wanted))
 		return 0;
-	/* One watcher of the holder is enough, however long the queue. */
-	if (park->look != WGI_GLANCE && !wgi_queue_is_first(&handle->segment, self))
-		state = WGI_WAITER_DOZING;
-	else if (wgi_lock_holder(word))
+	/* A few watchers of the holder are enough, however long the queue. */
+	if (park->look != WGI_GLANCE && wgi_lock_holder(word) &&
+	    wgi_queue_is_near_front(&handle->segment, self))
 		wgi_park_watch(park, wgi_lock_holder(word));
-	if (!wgi_cas(&self.record->state, &awake, state))
+	if (!wgi_cas(&self.record->state, &awake, WGI_WAITER_ASLEEP))
 		return 0;
-	return wgi_park_sleep(park, &self.record->state, state);
+	return wgi_park_sleep(park, &self.record->state, WGI_WAITER_ASLEEP);
 }
 
 static int wait_in_queue(struct wgi_park *park, struct wgi_waiter self, uint64_t owner,
@@ -213,16 +252,6 @@ static int wait_in_queue(struct wgi_park *park, struct wgi_waiter self, uint64_t
 	return error;
 }
 
-/* The waiter that is now the first has a holder to watch. */
-static void rouse_next_watcher(struct wgi_segment *segment)
-{
-	struct wgi_waiter first = wgi_queue_first(segment);
-
-	while (first.record && atomic_load(&first.record->state) == WGI_WAITER_DOZING &&
-	       !wgi_queue_call(first))
-		first = wgi_queue_first(segment);
-}
-
 int wgi_lock_acquire(struct wgi_park *park, uint64_t owner, uint64_t *taken)
 {
 	struct wgi_handle *const handle = park->handle;
@@ -243,7 +272,8 @@ int wgi_lock_acquire(struct wgi_park *park, uint64_t owner, uint64_t *taken)
 		/* We may have been called, or made an offer, since our last look. */
 		if (error)
 			keep_queue_moving(handle, offer_to(self.ticket));
-		rouse_next_watcher(&handle->segment);
+		/* The next has a holder to watch. A recent arrival is about to look anyway. */
+		rouse_first(&handle->segment, STARVING_AFTER);
 	}
 	return error;
 }

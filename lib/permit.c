@@ -92,6 +92,8 @@ static uint64_t moved(uint64_t word, uint32_t index, uint64_t share, bool slept)
 		return value < INT32_MAX ? (named + 1) & ~WGI_SEM_SLEEPERS : 0;
 	default:
 		/* The dead cannot be refused, so what does not fit is dropped. */
+		if (count_of(share) == 0)
+			return named;
 		return (named + (uint64_t)wgi_min(count_of(share), INT32_MAX - value)) &
 		       ~WGI_SEM_SLEEPERS;
 	}
@@ -121,7 +123,7 @@ static bool move(struct wgi_segment *segment, uint32_t index, uint64_t share, bo
 	settled_word(segment);
 	if ((share & WGI_SHARE_INTENT) == WGI_SHARE_TAKE)
 		wgi_sem_after_take(word_field, word, slept);
-	else if (word & WGI_SEM_SLEEPERS)
+	else if (word & ~next & WGI_SEM_SLEEPERS)
 		wgi_futex_wake(wgi_low_half(word_field),
 		               (int32_t)(wgi_sem_value(next) - wgi_sem_value(word)));
 	return true;

@@ -7,6 +7,11 @@
 
 #define TICKET_MASK (UINT64_MAX >> WGI_LOCK_HOLDER_SHIFT)
 
+/* More than one, since the first may be stopped or dead. */
+#define FRONT 3u
+/* Each silent waiter costs a search, so after this many all are tried in one pass. */
+#define SIFT_AFTER 8u
+
 static uint32_t top_of(struct wgi_segment *segment)
 {
 	return wgi_segment_bound(segment, atomic_load(&segment->shared->lock.queue_top));
@@ -25,11 +30,6 @@ static uint64_t ticket_in(const struct wgi_waiter_record *record)
 static bool is_present(const struct wgi_waiter_record *record)
 {
 	return atomic_load(&record->state) != WGI_WAITER_ABSENT && atomic_load(&record->owner) != 0;
-}
-
-static bool is_sleeping(uint32_t state)
-{
-	return state == WGI_WAITER_ASLEEP || state == WGI_WAITER_DOZING;
 }
 
 /* Takes a record that is free, or whose waiter died and has been passed over. */
@@ -89,17 +89,17 @@ struct wgi_waiter wgi_queue_first(struct wgi_segment *segment)
 	return first;
 }
 
-bool wgi_queue_is_first(struct wgi_segment *segment, struct wgi_waiter waiter)
+bool wgi_queue_is_near_front(struct wgi_segment *segment, struct wgi_waiter waiter)
 {
 	const uint32_t top = top_of(segment);
+	uint32_t ahead = 0;
 
-	for (uint32_t index = 0; index < top; index++) {
+	for (uint32_t index = 0; index < top && ahead < FRONT; index++) {
 		const struct wgi_waiter_record *const record = record_at(segment, index);
 
-		if (is_present(record) && ticket_in(record) < waiter.ticket)
-			return false;
+		ahead += is_present(record) && ticket_in(record) < waiter.ticket;
 	}
-	return true;
+	return ahead < FRONT;
 }
 
 struct wgi_waiter wgi_queue_find(struct wgi_segment *segment, uint64_t ticket)
@@ -109,7 +109,7 @@ struct wgi_waiter wgi_queue_find(struct wgi_segment *segment, uint64_t ticket)
 	for (uint32_t index = 0; index < top; index++) {
 		struct wgi_waiter_record *const record = record_at(segment, index);
 
-		if (ticket_in(record) == ticket && is_present(record))
+		if (ticket_in(record) == ticket && atomic_load(&record->owner) != 0)
 			return (struct wgi_waiter){record, ticket};
 	}
 	return (struct wgi_waiter){NULL, ticket};
@@ -126,7 +126,7 @@ bool wgi_queue_call(struct wgi_waiter waiter)
 	while (!wgi_cas(state, &before, WGI_WAITER_CALLED));
 
 	/* The kernel holds no stopped or dead sleeper, so a wake that finds nobody tells on it. */
-	if (is_sleeping(before) && wgi_futex_wake(state, 1) == 0) {
+	if (before == WGI_WAITER_ASLEEP && wgi_futex_wake(state, 1) == 0) {
 		uint32_t called = WGI_WAITER_CALLED;
 
 		if (wgi_cas(state, &called, WGI_WAITER_ABSENT))
@@ -140,8 +140,21 @@ void wgi_queue_call_all(struct wgi_segment *segment)
 {
 	const uint32_t top = top_of(segment);
 
-	for (uint32_t index = 0; index < top; index++)
-		wgi_queue_call((struct wgi_waiter){record_at(segment, index), 0});
+	for (uint32_t index = 0; index < top; index++) {
+		const struct wgi_waiter waiter = {record_at(segment, index), 0};
+
+		if (!is_present(waiter.record))
+			continue;
+		if (wgi_owner_is_buried(segment, atomic_load(&waiter.record->owner)))
+			wgi_queue_pass_over(waiter);
+		wgi_queue_call(waiter);
+	}
+}
+
+void wgi_queue_note_silence(struct wgi_segment *segment, uint32_t *silences)
+{
+	if (++*silences == SIFT_AFTER)
+		wgi_queue_call_all(segment);
 }
 
 void wgi_queue_pass_over(struct wgi_waiter waiter)
@@ -149,7 +162,7 @@ void wgi_queue_pass_over(struct wgi_waiter waiter)
 	uint32_t state = atomic_load(&waiter.record->state);
 
 	/* One that still sleeps was never called: whoever made the offer died first. */
-	if (!is_sleeping(state))
+	if (state != WGI_WAITER_ASLEEP)
 		wgi_cas(&waiter.record->state, &state, WGI_WAITER_ABSENT);
 }
 

@@ -16,7 +16,8 @@ void wgi_queue_leave(struct wgi_waiter waiter);
 
 /* These two pass over absent waiters. */
 struct wgi_waiter wgi_queue_first(struct wgi_segment *segment);
-bool wgi_queue_is_first(struct wgi_segment *segment, struct wgi_waiter waiter);
+bool wgi_queue_is_near_front(struct wgi_segment *segment, struct wgi_waiter waiter);
+
 struct wgi_waiter wgi_queue_find(struct wgi_segment *segment, uint64_t ticket);
 
 /*
@@ -25,6 +26,8 @@ struct wgi_waiter wgi_queue_find(struct wgi_segment *segment, uint64_t ticket);
  */
 bool wgi_queue_call(struct wgi_waiter waiter);
 void wgi_queue_call_all(struct wgi_segment *segment);
+/* Counts the calls that one search has had no answer to, and keeps a long run of them cheap. */
+void wgi_queue_note_silence(struct wgi_segment *segment, uint32_t *silences);
 /* For a waiter that was called and has not come. */
 void wgi_queue_pass_over(struct wgi_waiter waiter);
 

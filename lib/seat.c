@@ -49,7 +49,7 @@ bool wgi_owner_is_dead(struct wgi_segment *segment, uint64_t owner)
 {
 	if (wgi_owner_is_buried(segment, owner))
 		return true;
-	if (wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), 2) != 0)
+	if (wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), WGI_SEAT_BYTES) != 0)
 		return false;
 	if (segment->writable)
 		bury(segment, owner);
@@ -78,7 +78,12 @@ static uint64_t claim(struct wgi_segment *segment, uint32_t index, uint64_t seri
 		if (!wgi_share_is_empty(atomic_load(&record->share)))
 			return 0;
 	}
-	return wgi_cas(&record->owner, &field, owner) ? owner : 0;
+	if (!wgi_cas(&record->owner, &field, owner))
+		return 0;
+	/* A slow recoverer may have read a count that the last tenant had, and that we will have.
+	 */
+	atomic_store(&record->share, wgi_share_next(atomic_load(&record->share), 0));
+	return owner;
 }
 
 /* Goes once round the seats in use, and probes the first `probes` of them. */
@@ -238,8 +243,11 @@ int wgi_seat_lend(struct wgi_segment *segment, struct wgi_seat *seat)
 	if (fd < 0)
 		return fd;
 
-	const int error = wgi_file_lock(fd, F_WRLCK, WGI_BYTE_LOAN(serial_of(seat->owner)));
+	const uint64_t first = WGI_BYTE_SEAT(serial_of(seat->owner));
+	int error = -EBUSY;
 
+	for (uint32_t loan = 1; error == -EBUSY && loan < WGI_SEAT_BYTES; loan++)
+		error = wgi_file_lock(fd, F_WRLCK, first + loan);
 	if (error) {
 		close(fd);
 		return error;

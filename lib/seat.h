@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Seats: who owns things, and whether they live. An owner lives exactly as long as the kernel
- * holds a lock on one of its two bytes. A verdict of death is final, and is noted in the seat.
+ * holds a lock on one of its bytes. A verdict of death is final, and is noted in the seat.
  */
 #ifndef WGI_SEAT_H
 #define WGI_SEAT_H

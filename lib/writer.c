@@ -96,7 +96,10 @@ static bool step_inside(struct wgi_handle *handle, uint64_t word)
 
 	if (next_reader(shared, 0, top) == top)
 		return true;
-	atomic_fetch_or(&shared->lock.word, WGI_LOCK_TENTATIVE);
+	word &= ~WGI_LOCK_TENTATIVE;
+	while ((word & WGI_LOCK_CLAIM) == wgi_lock_claim(handle->seat.owner) &&
+	       !wgi_cas(&shared->lock.word, &word, word | WGI_LOCK_TENTATIVE))
+		continue;
 	return false;
 }
 

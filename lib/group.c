@@ -4,9 +4,10 @@
 
 #include <stdlib.h>
 
+#include "queue.h"
 #include "word.h"
 
-/* Long enough to outlast a running holder, and too short to start a watcher. */
+/* Long enough to outlast a running holder. */
 #define BRIEFLY (50 * WGI_US)
 
 int wg_open(const char *name, unsigned flags, mode_t mode, int32_t count, wg_group **group)
@@ -67,12 +68,12 @@ static void abandon_tasks(wg_group *group)
 		if (task->owner != owner)
 			continue;
 		/* Behind a stopped process, they are left for whoever finds the seat vacant. */
-		if (!locked &&
-		    wgi_table_lock(&table, handle, &handle->seat, WGI_BOOKKEEPING_GRACE, 0))
+		if (!locked && wgi_table_lock(&table, handle, &handle->seat, WGI_BOOKKEEPING_GRACE,
+		                              WGI_PARK_STUBBORN))
 			return;
 		locked = true;
-		wgi_table_end(&table, task->index, 0, true);
-		task->owner = 0;
+		if (wgi_table_owner(&handle->segment, task->index) == owner)
+			wgi_table_end(&table, task->index, 0, true);
 	}
 	if (locked)
 		wgi_table_unlock(&table);
@@ -82,8 +83,14 @@ void wg_close(wg_group *group)
 {
 	if (!group)
 		return;
-	if (wgi_seat_is_taken(&group->handle.seat))
+	if (wgi_seat_is_taken(&group->handle.seat)) {
 		abandon_tasks(group);
+		/* A waitset may keep the handle, but not its owner. Its looks run under this lock.
+		 */
+		wgi_process_lock(WGI_LOCK_WATCHERS);
+		wgi_handle_retire(&group->handle);
+		wgi_process_unlock(WGI_LOCK_WATCHERS);
+	}
 	wgi_group_let_go(group);
 }
 
@@ -136,7 +143,8 @@ int wgi_group_recover(wg_group *group)
 	int error = wgi_handle_seat(handle);
 
 	if (!error)
-		error = wgi_table_lock(&table, handle, &handle->seat, BRIEFLY, 0);
+		error = wgi_table_lock(&table, handle, &handle->seat, BRIEFLY,
+		                       WGI_PARK_STUBBORN | WGI_PARK_NESTED);
 	if (error)
 		return error;
 	wgi_table_reap(&table);
@@ -191,6 +199,7 @@ int wgi_group_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 
 void wgi_group_wake_all(struct wgi_segment *segment)
 {
+	wgi_queue_call_all(segment);
 	if (wgi_word_nudge(&segment->shared->word))
 		wgi_word_wake(&segment->shared->word);
 	if (wgi_table_signal_vacancy(segment->shared))

@@ -161,13 +161,14 @@ static int if_finished(void *context, int fd)
 		error = wgi_view_take(segment, &view, NULL);
 	if (error)
 		return error;
-	if (wgi_view_count(&view) != 0)
+	if (wgi_view_count(&view) != 0 || view.torn)
 		return -EBUSY;
 
 	/* An add that read the word before our announcement must find it changed. */
 	for (uint64_t word = view.word; wgi_word_count(word) == 0;) {
-		const uint64_t next =
-			wgi_word_is_idle(word) ? wgi_word_next_round(word) : wgi_word_nudged(word);
+		const uint64_t next = wgi_word_is_idle(word)
+		                              ? wgi_word_next_round(word)
+		                              : wgi_word_nudged(word) | WGI_WORD_WAITING;
 
 		if (wgi_cas(field, &word, next)) {
 			if (wgi_word_owes_wake(word, next))

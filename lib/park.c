@@ -104,6 +104,14 @@ bool wgi_park_finds_dead(struct wgi_park *park, uint64_t owner)
 {
 	struct wgi_segment *const segment = &park->handle->segment;
 	const bool probe = park->look != WGI_GLANCE && !is_ours(park, owner);
+	struct stat file;
+
+	/* A lock on some other file that has our descriptor's number would pass for life. */
+	if (probe && park->timeout == 0 && !park->probed) {
+		wgi_segment_fd(segment, &file);
+		park->probed = true;
+	}
+
 	const bool dead =
 		probe ? wgi_owner_is_dead(segment, owner) : wgi_owner_is_buried(segment, owner);
 
@@ -119,7 +127,8 @@ static bool cover(struct wgi_park *park, uint64_t owner)
 
 	if (is_ours(park, owner))
 		return true;
-	if (park->look == WGI_GLANCE || park->ending || handle->backend == WGI_ONLY_FUTEX)
+	if (park->look == WGI_GLANCE || park->ending || handle->backend == WGI_ONLY_FUTEX ||
+	    (park->flags & WGI_PARK_NESTED))
 		return false;
 
 	lock_watchers(park);

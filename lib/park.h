@@ -19,6 +19,8 @@
 #define WGI_PARK_BRISK 0x20000u
 /* The caller holds WGI_LOCK_WATCHERS throughout. */
 #define WGI_PARK_LOCKED 0x40000u
+/* Start no watcher and take no process lock: the wait is inside another's look. */
+#define WGI_PARK_NESTED 0x80000u
 
 /* How much the current look may cost. */
 enum wgi_look {

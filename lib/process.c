@@ -30,19 +30,18 @@ uint32_t wgi_process_id(void)
 
 void wgi_process_lock(enum wgi_process_lock which)
 {
-	int state = 0;
+	const int state = wgi_defer_cancel();
 
-	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	wgi_latch_lock(&wgi_process->latches[which]);
 	wgi_process->cancel_states[which] = state;
 }
 
 void wgi_process_unlock(enum wgi_process_lock which)
 {
-	int state = wgi_process->cancel_states[which];
+	const int state = wgi_process->cancel_states[which];
 
 	wgi_latch_unlock(&wgi_process->latches[which]);
-	pthread_setcancelstate(state, &state);
+	wgi_restore_cancel(state);
 }
 
 static struct wgi_list *anchors(void)
@@ -128,8 +127,6 @@ static void in_parent(void)
 
 static void in_child(void)
 {
-	int state = 0;
-
 	/* The page was not wiped, so madvise() is being ignored, as under qemu-user. */
 	if (wgi_process != &fallback && wgi_process->anchors.next) {
 		wgi_list_each (link, anchors()) {
@@ -142,7 +139,7 @@ static void in_child(void)
 	}
 	end_bequest();
 	memset(wgi_process, 0, sizeof(*wgi_process));
-	pthread_setcancelstate(forker_cancel_state, &state);
+	wgi_restore_cancel(forker_cancel_state);
 }
 
 /* At load time, since a first use could race a fork() that has already passed its handlers. */

@@ -39,6 +39,20 @@ static inline bool wgi_process_is(uint32_t id)
 	return id != 0 && id == wgi_peek(&wgi_process->id);
 }
 
+/* A thread that was cancelled in a call would leave locks held. Returns the state to restore. */
+static inline int wgi_defer_cancel(void)
+{
+	int state = 0;
+
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+	return state;
+}
+
+static inline void wgi_restore_cancel(int state)
+{
+	pthread_setcancelstate(state, &state);
+}
+
 void wgi_process_lock(enum wgi_process_lock which);
 void wgi_process_unlock(enum wgi_process_lock which);
 

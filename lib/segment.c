@@ -11,6 +11,7 @@
 #include <waitgroup.h>
 
 #include "file.h"
+#include "process.h"
 
 #define FRESH_SIZE WGI_SIZE_FOR(WGI_ENTRIES_FRESH)
 #define MAP_SIZE   WGI_SIZE_FOR(WGI_ENTRIES_MAX)
@@ -205,21 +206,32 @@ static bool directory_is_in_view(const struct wgi_segment *segment)
 	return stat(directory, &file) == 0 && file.st_dev == segment->device;
 }
 
-int wgi_segment_fd(struct wgi_segment *segment, struct stat *file)
+/* The mapping keeps the first description, and with it the presence lock. */
+static int replace_fd(struct wgi_segment *segment, int lost, struct stat *file)
 {
-	int fd = atomic_load(&segment->fd);
-
-	while (!is_our_fd(segment, fd, file)) {
-		/* The mapping keeps the first description, and with it the presence lock. */
+	do {
 		const int fresh =
 			open_by_name(segment, segment->writable ? O_RDWR : O_RDONLY, file);
 
 		if (fresh < 0)
 			return fresh == -ENOENT && directory_is_in_view(segment) ? -EIDRM : fresh;
 		lseek(fresh, segment->cookie, SEEK_SET);
-		if (wgi_cas(&segment->fd, &fd, fresh) || fd == fresh)
+		if (wgi_cas(&segment->fd, &lost, fresh) || lost == fresh)
 			return fresh;
 		close(fresh);
+	} while (!is_our_fd(segment, lost, file));
+	return lost;
+}
+
+int wgi_segment_fd(struct wgi_segment *segment, struct stat *file)
+{
+	int fd = atomic_load(&segment->fd);
+
+	if (!is_our_fd(segment, fd, file)) {
+		const int state = wgi_defer_cancel();
+
+		fd = replace_fd(segment, fd, file);
+		wgi_restore_cancel(state);
 	}
 	return fd;
 }
@@ -292,8 +304,10 @@ int wgi_segment_grow(struct wgi_segment *segment, uint32_t entries)
 		const uint32_t step = WGI_ENTRIES_FRESH;
 		const uint32_t rounded = (entries + step - 1) / step * step;
 		const int fd = wgi_segment_fd(segment, &file);
+		const int state = wgi_defer_cancel();
 		const int error = fd < 0 ? fd : wgi_file_reserve(fd, WGI_SIZE_FOR(rounded));
 
+		wgi_restore_cancel(state);
 		if (error)
 			return error;
 		wgi_raise(&segment->capacity, rounded);

@@ -201,7 +201,7 @@ int wgi_table_lock(struct wgi_table *table, struct wgi_handle *handle, const str
 
 	if (wgi_table_try_lock(table, handle, seat))
 		return 0;
-	wgi_park_begin(&park, handle, timeout, flags | WGI_PARK_STUBBORN | WGI_PARK_BRISK);
+	wgi_park_begin(&park, handle, timeout, flags | WGI_PARK_BRISK);
 
 	const int error = wgi_lock_acquire(&park, seat->owner, &taken);
 

@@ -25,7 +25,7 @@ struct wgi_table {
 	bool wake_joiners;
 };
 
-/* `flags` may have WG_INTERRUPTIBLE. A removal does not end the wait. */
+/* `flags` are a park's. */
 int wgi_table_lock(struct wgi_table *table, struct wgi_handle *handle, const struct wgi_seat *seat,
                    int64_t timeout, unsigned flags);
 /* As above if the lock is free this moment. */

@@ -84,14 +84,14 @@ static inline int try_join(struct wgi_table *table, struct join *join)
 
 static int lock_and_try_join(struct wgi_park *park, struct join *join, bool reap)
 {
-	const int64_t left = wgi_park_time_left(park);
+	const int64_t left = park->ending ? 0 : wgi_park_time_left(park);
 	struct wgi_table table;
 	int result = wgi_table_lock(&table, park->handle, join->seat,
 	                            left > WGI_BOOKKEEPING_GRACE ? left : WGI_BOOKKEEPING_GRACE,
 	                            join->flags & WG_INTERRUPTIBLE);
 
 	if (result)
-		return result;
+		return park->ending ? park->ending : result;
 	if (reap)
 		wgi_table_reap(&table);
 	result = try_join(&table, join);
@@ -189,7 +189,8 @@ int wg_leave(wg_task *task, int status)
 	if (!wgi_seat_is_taken(&handle->seat) || task->owner != handle->seat.owner)
 		return -EPERM;
 
-	const int error = wgi_table_lock(&table, handle, &handle->seat, WG_FOREVER, 0);
+	const int error =
+		wgi_table_lock(&table, handle, &handle->seat, WG_FOREVER, WGI_PARK_STUBBORN);
 
 	if (error)
 		return error;
@@ -211,7 +212,7 @@ static void undo_join(const struct join *join)
 
 	if (join->flags & WG_CLAIM)
 		wgi_word_add(&handle->segment.shared->word, 1);
-	if (wgi_table_lock(&table, handle, join->seat, WG_FOREVER, 0) == 0) {
+	if (wgi_table_lock(&table, handle, join->seat, WG_FOREVER, WGI_PARK_STUBBORN) == 0) {
 		wgi_table_end(&table, join->task->index, 0, false);
 		wgi_table_unlock(&table);
 	}

@@ -6,8 +6,9 @@
 #include "census.h"
 #include "label.h"
 
-/* A table that never holds still for this long is reported as it was last seen. */
-#define RETRY_FOR (20 * WGI_MS)
+/* A table that never holds still for this long, in this many readings, is reported as torn. */
+#define RETRY_FOR      (20 * WGI_MS)
+#define FEWEST_RETRIES 16u
 
 /* The table, with the change in the journal laid over it. */
 struct reading {
@@ -37,6 +38,7 @@ static uint64_t begin_reading(struct reading *reading, struct wgi_view *view)
 
 	view->word = atomic_load(&shared->word);
 	view->dead = 0;
+	view->finishing = false;
 	reading->changed_task = WGI_NO_TASK;
 	reading->top = wgi_table_top(reading->segment);
 	if (!wgi_journal_counts(journal, step, view->word)) {
@@ -137,13 +139,21 @@ static void read_tasks(const struct reading *reading, struct wgi_view *view,
 	}
 }
 
+/* Whoever saw 0 now could begin the next round, and this one's waiters would never see it end. */
+static bool is_finishing(struct wgi_segment *segment, const struct wgi_view *view)
+{
+	return wgi_view_count(view) == 0 && view->dead == 0 && (view->word & WGI_WORD_TASKS) &&
+	       !wgi_owner_is_dead(segment,
+	                          wgi_lock_holder(atomic_load(&segment->shared->lock.word)));
+}
+
 int wgi_view_take(struct wgi_segment *segment, struct wgi_view *view, struct wgi_snapshot *snapshot)
 {
 	struct reading reading = {.segment = segment};
 	const int error = find_dead(&reading);
 	int64_t deadline = 0;
 
-	while (!error) {
+	for (uint32_t retries = 0; !error; retries++) {
 		const uint64_t step = begin_reading(&reading, view);
 
 		if (snapshot) {
@@ -152,11 +162,13 @@ int wgi_view_take(struct wgi_segment *segment, struct wgi_view *view, struct wgi
 		}
 		if (snapshot || reading.dead)
 			read_tasks(&reading, view, snapshot);
-		if (atomic_load(&segment->shared->journal.step) == step)
+		view->finishing = is_finishing(segment, view);
+		view->torn = atomic_load(&segment->shared->journal.step) != step;
+		if (!view->torn)
 			break;
 		if (deadline == 0)
 			deadline = wgi_now() + RETRY_FOR;
-		else if (wgi_now() > deadline)
+		else if (retries >= FEWEST_RETRIES && wgi_now() > deadline)
 			break;
 	}
 	free(reading.dead);

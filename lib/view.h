@@ -14,6 +14,8 @@ struct wgi_view {
 	struct wgi_totals totals;
 	uint32_t
 		dead; /* tasks that the totals count as deaths, though nobody has reaped them yet */
+	bool finishing; /* nothing is left, but a live process has yet to end the round */
+	bool torn;      /* the table never held still, so the totals may never have been true */
 };
 
 /* Probes every task's owner. `snapshot`, which may be NULL, gets the tasks and the failures. */
@@ -22,7 +24,8 @@ int wgi_view_take(struct wgi_segment *segment, struct wgi_view *view,
 
 static inline int64_t wgi_view_count(const struct wgi_view *view)
 {
-	return (int64_t)(view->word >> WGI_WORD_COUNT_SHIFT) + view->totals.running;
+	return (int64_t)(view->word >> WGI_WORD_COUNT_SHIFT) + view->totals.running +
+	       view->finishing;
 }
 
 #endif

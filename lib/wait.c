@@ -10,7 +10,7 @@
 #define SAMPLE_SIZE  8u
 #define SAMPLE_UP_TO 256u
 
-#define RETRY_RECOVERY_AFTER WGI_MS
+#define FIRST_RETRY (WGI_MS / 4)
 
 static struct wgi_segment *segment_of(const struct wgi_wait *wait)
 {
@@ -46,8 +46,16 @@ int wgi_wait_begin(struct wgi_wait *wait, wg_group *group, int64_t timeout, unsi
 		return outcome_so_far(wait);
 	wait->watched_owner = 0;
 	wait->sample_from = 0;
+	wait->retry_after = FIRST_RETRY;
 	wgi_park_begin(&wait->park, &group->handle, timeout, flags);
 	return WGI_WAIT_PENDING;
+}
+
+/* Ever less often, since the process in the way may be stopped. */
+static void look_again_soon(struct wgi_wait *wait)
+{
+	wgi_park_limit(&wait->park, wgi_now() + wait->retry_after);
+	wait->retry_after = wgi_min(2 * wait->retry_after, WGI_TICK);
 }
 
 /* Whether the end of the task that we watch is still to come, and will wake us. */
@@ -55,9 +63,10 @@ static bool is_watching(const struct wgi_wait *wait)
 {
 	struct wgi_segment *const segment = segment_of(wait);
 
+	/* The owner first: a new task of the same owner has cleared the flag by then. */
 	return wait->watched_owner != 0 &&
-	       atomic_load(&segment->shared->entries[wait->watched_task].task.watched) &&
-	       wgi_table_owner(segment, wait->watched_task) == wait->watched_owner;
+	       wgi_table_owner(segment, wait->watched_task) == wait->watched_owner &&
+	       atomic_load(&segment->shared->entries[wait->watched_task].task.watched);
 }
 
 /* Settles on the first live task, whose lock a probe finds soonest. true if any before it is dead.
@@ -89,7 +98,7 @@ static bool watch_one_task(struct wgi_wait *wait)
 	}
 	/* The table is in the middle of a change. */
 	if (!found)
-		wgi_park_limit(&wait->park, wgi_now() + RETRY_RECOVERY_AFTER);
+		look_again_soon(wait);
 	return found;
 }
 
@@ -150,7 +159,7 @@ static int judge_by_view(struct wgi_wait *wait)
 {
 	struct wgi_view view;
 
-	if (wgi_view_take(segment_of(wait), &view, NULL) < 0)
+	if (wgi_view_take(segment_of(wait), &view, NULL) < 0 || view.torn)
 		return WGI_WAIT_PENDING;
 
 	const int result = outcome(wait, &view.totals);
@@ -204,10 +213,12 @@ int wgi_wait_look(struct wgi_wait *wait)
 		const int error = recovered ? -ETIMEDOUT : wgi_group_recover(wait->group);
 
 		recovered = true;
-		if (!error)
+		if (!error) {
+			wait->retry_after = FIRST_RETRY;
 			continue;
+		}
 		if (error == -ETIMEDOUT && !park->ending && !failed_fast) {
-			wgi_park_limit(park, wgi_now() + RETRY_RECOVERY_AFTER);
+			look_again_soon(wait);
 			return WGI_WAIT_PENDING;
 		}
 

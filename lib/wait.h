@@ -16,6 +16,7 @@ struct wgi_wait {
 	uint32_t watched_task;
 	uint64_t watched_owner;
 	uint32_t sample_from;
+	int64_t retry_after; /* while somebody else has the table */
 };
 
 /*

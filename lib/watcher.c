@@ -257,11 +257,10 @@ static void *run(void *argument)
 static void join(struct wgi_watcher *watcher)
 {
 	const int64_t deadline = wgi_now() + WGI_TICK;
-	int state = 0;
+	const int state = wgi_defer_cancel();
 
-	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
 	pthread_join(watcher->thread, NULL);
-	pthread_setcancelstate(state, &state);
+	wgi_restore_cancel(state);
 	/* The kernel lets a join return just before the thread has left the process. */
 	while (syscall(SYS_tgkill, getpid(), watcher->tid, 0) == 0 && wgi_now() < deadline)
 		wgi_nap(10 * WGI_US);

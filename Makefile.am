@@ -1,10 +1,17 @@
 ACLOCAL_AMFLAGS = -I build-aux
-SUBDIRS = lib tools man examples tests
+SUBDIRS = lib tools man examples tests tests/compat
 
 include_HEADERS = include/waitgroup.h
-EXTRA_DIST = LICENSE quickstart tests/tap.sh
+EXTRA_DIST = LICENSE quickstart tests/tap.sh tests/install/consumer.c tests/install/install.sh \
+	debian/changelog debian/control debian/copyright debian/libwaitgroup-dev.install \
+	debian/libwaitgroup0.install debian/libwaitgroup0.symbols debian/not-installed debian/rules \
+	debian/source/format debian/wgctl.install
 
 bench: all
 	$(MAKE) -C tests/bench bench
 
-.PHONY: bench
+check-abi update-abi update-fixtures:
+	$(MAKE) -C lib
+	$(MAKE) -C tests/compat $@
+
+.PHONY: bench check-abi update-abi update-fixtures

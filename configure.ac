@@ -7,7 +7,6 @@ AM_INIT_AUTOMAKE([1.14 foreign subdir-objects tar-ustar -Wall -Wno-portability])
 AM_SILENT_RULES([yes])
 
 AC_PROG_CC
-AC_PROG_CXX
 AC_PROG_AWK
 AC_REQUIRE_AUX_FILE([tap-driver.sh])
 AM_PROG_AR
@@ -43,7 +42,11 @@ AS_IF([test "$with_liburing" != no], [
 ])
 AM_CONDITIONAL([HAVE_LIBURING], [test "$with_liburing" != no])
 
-dnl Only the tests and examples need these.
+dnl Only the tests, benchmarks and examples need these.
+AC_ARG_VAR([CXX], [C++ compiler, for the header test and one benchmark])
+AC_ARG_VAR([CXXFLAGS], [C++ compiler flags])
+AC_CHECK_TOOLS([CXX], [c++ g++ clang++], [c++])
+: "${CXXFLAGS=-g -O2}"
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 PKG_CHECK_MODULES([UV], [libuv], [have_uv=yes], [have_uv=no])
@@ -59,6 +62,7 @@ AC_CONFIG_FILES([
 	tests/Makefile
 	tests/bench/Makefile
 	tests/cli/Makefile
+	tests/compat/Makefile
 	tests/crash/Makefile
 	tests/docs/Makefile
 	tests/fuzz/Makefile

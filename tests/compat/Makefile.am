@@ -1,0 +1,41 @@
+# What must hold between builds and between releases: the header, the format and the ABI.
+include $(top_srcdir)/tests/tap.am
+
+AM_CPPFLAGS = $(WG_CPPFLAGS)
+AM_CFLAGS = $(WG_CFLAGS)
+LDADD = $(top_builddir)/lib/libwaitgroup.la
+
+check_PROGRAMS = make-fixtures peer read-fixture
+make_fixtures_SOURCES = make-fixtures.c expect.c expect.h fixture.h
+peer_SOURCES = peer.c expect.c expect.h
+read_fixture_SOURCES = read-fixture.c expect.c expect.h fixture.h
+
+TESTS = header.sh fixtures.sh mixed.sh
+AM_TESTS_ENVIRONMENT = export CC='$(CC)' CXX='$(CXX)';
+
+fixtures = format-1/wg.group format-1/wg.reader format-1/wg.sem format-1/wg.writer
+baseline = libwaitgroup.abi
+EXTRA_DIST = header.sh fixtures.sh mixed.sh $(fixtures) $(baseline)
+
+# Once a format is released its fixtures never change: a new format gets a directory of its own.
+update-fixtures: make-fixtures$(EXEEXT)
+	cd $(srcdir) && rm -f $(fixtures)
+	WG_DIR=$(srcdir)/format-1 ./make-fixtures$(EXEEXT)
+	cd $(srcdir) && chmod 644 $(fixtures)
+
+# The baseline is that of x86-64, from a build with debugging information.
+current.abi: $(top_builddir)/lib/libwaitgroup.la
+	readelf -S $(top_builddir)/lib/.libs/libwaitgroup.so | grep -q debug_info
+	abidw --headers-dir $(top_srcdir)/include --drop-private-types --exported-interfaces-only \
+		--drop-undefined-syms --no-corpus-path --no-comp-dir-path --no-show-locs --short-locs \
+		--no-elf-needed --no-parameter-names --type-id-style hash \
+		--out-file $@ $(top_builddir)/lib/.libs/libwaitgroup.so
+
+check-abi: current.abi
+	abidiff $(srcdir)/$(baseline) current.abi
+
+update-abi: current.abi
+	cp current.abi $(srcdir)/$(baseline)
+
+CLEANFILES = current.abi
+.PHONY: update-fixtures check-abi update-abi

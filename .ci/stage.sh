@@ -8,6 +8,8 @@ top=$PWD
 
 MAKEFLAGS="--no-print-directory -j$(nproc)"
 export MAKEFLAGS
+# libtool takes half of a build's time under bash.
+export CONFIG_SHELL=/bin/sh
 
 # configure_in NAME CONFIGURE-ARG...: ends in build/ci/NAME, which stages may share.
 configure_in() {
@@ -30,6 +32,28 @@ run_tests() {
 			grep -avE '^(ok|PASS:) ' "${result%.trs}.log" | tail -n 200 | sed 's/^/    /'
 		done
 	tap_status=1
+}
+
+build_suites() {
+	configure_in "$1" CC=clang --disable-static CFLAGS="-g -O1 -fno-omit-frame-pointer $2"
+	make -C lib
+	make -C tests check SUBDIRS= TESTS=
+}
+
+no_sanitizer_spoke() {
+	! find "$scratch/reports" -type f -exec cat {} + | grep .
+}
+
+# sanitized_suites NAME CFLAGS: reports go to files, since one may come from a process that its
+# test kills, or that has changed its user.
+sanitized_suites() {
+	check "the suites build for $1" build_suites "$@"
+	chmod 711 "$scratch"
+	mkdir -m 1777 "$scratch/reports"
+	options=log_path=$scratch/reports/report
+	run_tests "build/ci/$1" ASAN_OPTIONS="$options" UBSAN_OPTIONS="$options:print_stacktrace=1" \
+		TSAN_OPTIONS="$options:die_after_fork=0" make -C "build/ci/$1/tests" check SUBDIRS=
+	check "$1 reports nothing in any process" no_sanitizer_spoke
 }
 
 # The files in the tree, committed or not, that match the patterns.

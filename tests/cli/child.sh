@@ -1,0 +1,144 @@
+#!/usr/bin/env bash
+# SPDX-License-Identifier: MIT
+# What run, lock and sem run have in common: how the command starts, and how it ends.
+# shellcheck disable=SC2016 # scripts for other shells
+. "$(dirname "$0")/common.sh"
+
+# for_each_runner FUNCTION: calls it with each way of running a command as its arguments.
+for_each_runner() {
+	"$1" wgctl run g --
+	rm -f ./* "$WG_DIR"/*
+	"$1" wgctl lock l --
+	rm -f ./* "$WG_DIR"/*
+	"$1" wgctl sem run s --
+}
+
+passes_statuses() {
+	quietly "$@" true
+	exits 1 "$@" false
+	exits 255 "$@" sh -c 'exit 255'
+	holds err ""
+	exits 138 "$@" sh -c 'kill -USR1 $$'
+}
+
+test_the_exit_status_passes_through() {
+	for_each_runner passes_statuses
+}
+
+passes_arguments() {
+	prints '[a  b][][$HOME;*]' "$@" printf '[%s]' 'a  b' '' '$HOME;*'
+	prints input "$@" cat <<<input
+}
+
+test_arguments_and_input_arrive_untouched() {
+	for_each_runner passes_arguments
+}
+
+reports_exec_errors() {
+	touch plain
+	exits 127 "$@" no-such-program
+	matches err "^wgctl: [a-z ]+: cannot run 'no-such-program': No such file or directory \(.+\)\$"
+	exits 126 "$@" ./plain
+	matches err "cannot run './plain': Permission denied"
+	exits 126 "$@" /
+	quietly "$@" true
+}
+
+test_a_command_that_cannot_start_gives_126_or_127_and_holds_nothing() {
+	for_each_runner reports_exec_errors
+}
+
+forwards_signals() {
+	local signal
+	spawn "$@" bash -c 'for s in TERM INT HUP QUIT; do trap "echo $s >>got" $s; done
+		job a & until wait; do :; done'
+	started a
+	for signal in TERM INT HUP QUIT; do
+		kill -"$signal" $!
+		eventually matches got "$signal"
+	done
+	end_job a
+	ends $! 0
+	holds got $'TERM\nINT\nHUP\nQUIT'
+}
+
+test_signals_are_passed_on_once() {
+	for_each_runner forwards_signals
+}
+
+dies_with_wgctl() {
+	spawn "$@" job a
+	started a
+	kill -KILL $!
+	eventually is_gone "$(<a.pid)"
+}
+
+test_the_command_is_killed_if_its_wgctl_is() {
+	for_each_runner dies_with_wgctl
+}
+
+survives_a_stop() {
+	spawn "$@" job a
+	started a
+	kill -STOP "$(<a.pid)" $!
+	eventually is_stopped $!
+	kill -CONT $! "$(<a.pid)"
+	end_job a 6
+	ends $! 6
+}
+
+test_a_stop_is_not_taken_for_an_end() {
+	for_each_runner survives_a_stop
+}
+
+keeps_signal_state() {
+	local show=(grep -E '^Sig(Blk|Ign)' /proc/self/status) state
+	for state in --default-signal --ignore-signal=CHLD,HUP,INT,PIPE --block-signal=CHLD,TERM,USR1; do
+		exits 0 env "$state" "${show[@]}"
+		mv out expected
+		exits 0 env "$state" "$@" "${show[@]}"
+		[[ $3 != -b ]] || wgctl wait g
+		holds out "$(<expected)"
+	done
+}
+
+test_no_signal_mask_or_disposition_leaks() {
+	for_each_runner keeps_signal_state
+	keeps_signal_state wgctl run -b g --
+}
+
+test_the_status_survives_an_ignored_SIGCHLD() {
+	exits 7 env --ignore-signal=CHLD wgctl run g sh -c 'exit 7'
+}
+
+# descriptors [COMMAND...]: what a program finds open, without the listing's own descriptor.
+descriptors() {
+	"$@" find /proc/self/fd/ -mindepth 1 ! -lname '/proc/*' ! -lname "$PWD" -printf '%f\n' 7</dev/null |
+		sort
+}
+
+test_only_a_lock_or_permit_adds_a_descriptor() {
+	descriptors >given
+	matches given '^7$'
+	same "$(descriptors wgctl run g)" "$(<given)"
+	same "$(descriptors wgctl run -b g)" "$(<given)"
+	descriptors wgctl lock l | comm -3 given - >extra
+	descriptors wgctl lock -s l | comm -3 given - >>extra
+	descriptors wgctl sem run s | comm -3 given - >>extra
+	same "$(wc -l <extra) $(grep -Ec '^.[0-9]{2,}$' extra)" "3 3"
+}
+
+keeps_streams_closed() {
+	"$@" sh -c 'for fd in 0 1 2; do [ ! -e /proc/$$/fd/$fd ] || exit 9; done' <&- >&- 2>&-
+	"$@" no-such-program <&- >&- 2>&- || same $? 127
+	quietly "$@" true
+}
+
+test_closed_streams_stay_closed_and_spoil_nothing() {
+	for_each_runner keeps_streams_closed
+	wgctl run -b b sh -c '[ -e /proc/$$/fd/0 ] && [ ! -e /proc/$$/fd/1 ]' <&- >&- 2>&-
+	quietly wgctl wait b
+	exits 127 sh -c 'wgctl run -b b no-such-program <&- >&- 2>&-'
+}
+
+run_tests

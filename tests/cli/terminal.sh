@@ -1,0 +1,174 @@
+#!/usr/bin/env bash
+# SPDX-License-Identifier: MIT
+# wgctl on a real terminal: Ctrl-C, hang-up, the progress bar and the live table.
+# shellcheck disable=SC2016 # scripts for other shells
+. "$(dirname "$0")/common.sh"
+. "$here/screen.sh"
+
+# A command that notes each INT, and ends at TERM. It writes its wgctl's pid to wgctl.pid.
+make_listener() {
+	cat >listener <<-'END'
+		trap 'echo INT >>got' INT
+		trap 'echo TERM >>got; exit' TERM
+		echo $PPID >wgctl.new && mv wgctl.new wgctl.pid
+		while [ -e wgctl.pid ]; do sleep 0.02; done
+	END
+}
+
+# Two signals that come close together merge. With wgctl stopped until the terminal's has been
+# handled, a second one could not hide.
+test_CtrlC_reaches_the_command_once() {
+	make_listener
+	open_screen 80 24 sh -c 'trap : INT; wgctl run g sh listener'
+	started wgctl
+	kill -STOP "$(<wgctl.pid)"
+	eventually is_stopped "$(<wgctl.pid)"
+	screen send-keys C-c
+	eventually matches got INT
+	kill -CONT "$(<wgctl.pid)"
+	kill -TERM "$(<wgctl.pid)"
+	eventually matches got TERM
+	holds got $'INT\nTERM'
+}
+
+test_CtrlC_reaches_a_command_in_another_process_group() {
+	need setsid
+	make_listener
+	open_screen 80 24 wgctl lock l setsid sh listener
+	started wgctl
+	screen send-keys C-c
+	eventually holds got INT
+}
+
+test_CtrlC_stops_a_loop_and_is_recorded() {
+	open_shell 80 24
+	enter "bash -c 'for j in a b; do wgctl run g job \$j; done'"
+	started a
+	screen send-keys C-c
+	eventually has g '[.count, .failures[0].status]' '[0,130]'
+	enter 'echo "status $?"'
+	shows '^status 130$'
+	test ! -e b.pid
+}
+
+test_a_hangup_of_wgctl_as_session_leader_is_passed_on() {
+	open_screen 80 24 wgctl run g job a
+	started a
+	screen kill-server
+	exits 1 wgctl wait g
+	has g '.failures[0].status' 129
+}
+
+test_the_command_can_read_the_terminal() {
+	open_screen 80 24 wgctl lock l sh -c 'head -n 1 >typed'
+	enter hello
+	eventually holds typed hello
+}
+
+test_a_background_job_leaves_the_terminal_to_the_shell() {
+	open_shell 80 24
+	enter 'wgctl run -b g job a; wgctl wait g'
+	await_waiters g 1
+	screen send-keys C-c
+	await_waiters g 0
+	same "$(find "/proc/$(owner_of g 'job a')/fd" -lname '/dev/pts/*')" ""
+	end_job a
+	quietly wgctl wait g
+}
+
+backend_the_bar_advances_and_gives_way_to_the_report() {
+	wgctl add g 3
+	start_task g a
+	open_shell 100 10
+	enter 'wgctl wait --progress g; echo "status $?"'
+	shows '^\[-{40}\] 0/4 finished, 1 running, 0 failed, [0-9.]+s$'
+	modes_are 0 0
+	end_job a 2
+	shows '^\[#{10}-{30}\] 1/4 finished, 0 running, 1 failed, '
+	shows $'\e\\[31m[^ ]*#' -e
+	wgctl add g -3
+	shows '^status 1$'
+	matches seen '^\[#{40}\] 4/4 finished, 0 running, 1 failed, '
+	matches seen "^wgctl: wait: 'g': 1 task failed\$"
+	same "$(grep -c finished seen)" 1
+	modes_are 1 0
+}
+
+test_the_bar_fits_a_narrow_terminal_and_CtrlC_restores_it() {
+	wgctl add g 1000
+	open_shell 24 10
+	enter 'clear; wgctl wait --progress g'
+	shows '^0/1000 0r 0f 0\.[3-9]s$|^0/1000 0r 0f [1-9]'
+	same "$(grep -c . seen)" 1
+	screen send-keys C-c
+	eventually modes_are 1 0
+	enter 'echo "status $?"'
+	shows '^status 130$'
+}
+
+test_NO_COLOR_removes_the_colours() {
+	wgctl add g 2
+	wgctl 'done' --status 1 g
+	open_shell 80 10
+	enter 'export NO_COLOR=1; wgctl wait --progress g'
+	shows '#.* 1 failed' -e
+	lacks seen $'\e'
+	screen send-keys C-c
+	eventually modes_are 1 0
+	enter 'wgctl watch'
+	shows '^g .* failed$' -e
+	lacks seen $'\e'
+}
+
+test_a_dumb_terminal_gets_plain_lines() {
+	wgctl add g
+	open_screen 80 10 TERM=dumb wgctl watch
+	shows '^g: group pending count=1'
+	modes_are 1 0
+}
+
+test_watch_keeps_a_table_and_restores_the_screen() {
+	wgctl add build 2
+	wgctl create --type mutex db
+	open_shell 80 10
+	enter 'echo before; wgctl watch'
+	shows '^build +group +2 +0 +0 +0 +pending$'
+	modes_are 0 1
+	wgctl remove db
+	wgctl 'done' --status 1 build
+	shows $'\e\\[31m.*build +group +1 +0 +0 +1 +failed' -e
+	lacks seen db
+	screen send-keys C-z
+	shows Stopped
+	modes_are 1 0
+	enter fg
+	eventually modes_are 0 1
+	shows '^NAME '
+	screen send-keys C-c
+	eventually modes_are 1 0
+	shows '^before$'
+}
+
+test_watch_fits_a_small_terminal_and_follows_a_resize() {
+	seq 6 | xargs -I{} wgctl add '日本語の長い名前 number {}' {}
+	open_screen 32 5 wgctl watch
+	shows '^and 3 more$'
+	holds seen "\
+NAME              COUNT  FAILED
+日本語の長い名~   1      0
+日本語の長い名~   2      0
+日本語の長い名~   3      0
+and 3 more"
+	screen resize-window -x 90 -y 10
+	shows '^日本語の長い名前 number 6  group  6 .* pending$'
+	lacks seen more
+}
+
+test_a_name_never_reaches_the_terminal_raw() {
+	wgctl create $'a\xc2\x9b2Jb'
+	open_shell 80 10
+	enter 'wgctl gc --dry-run --older-than 0'
+	shows '^a\\xc2\\x9b2Jb$'
+}
+
+run_tests

@@ -50,6 +50,9 @@ void wgi_gate_open(struct wgi_shared *shared)
 	do
 		due = (gate & WGI_GATE_WAITING) / WGI_GATE_WAITING_ONE * WGI_GATE_DUE_ONE;
 	while (!wgi_cas(&shared->word, &gate, due | (uint32_t)(gate + 1)));
+	/* A writer may be asleep on readers that this opening has written off. */
+	if (gate & WGI_GATE_DUE)
+		wgi_futex_wake(wgi_high_half(&shared->word), WGI_EVERYONE);
 }
 
 static void expect_nobody(struct wgi_shared *shared)

@@ -93,6 +93,8 @@ static bool watch_one_task(struct wgi_wait *wait)
 		atomic_store(&segment->shared->entries[index].task.watched, true);
 		if (is_watching(wait)) {
 			wgi_park_watch(&wait->park, owner);
+			if (!found)
+				wait->retry_after = FIRST_RETRY;
 			return found;
 		}
 	}

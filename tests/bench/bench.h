@@ -61,7 +61,7 @@ struct row {
 	/* Builds what neighbouring rows with the same scene and size share. */
 	void (*scene)(const struct load *load);
 	enum unit unit;
-	uint32_t rounds;    /* at most this many; 0 for no bound */
+	uint32_t rounds;    /* 0 for the usual number; 1 stays 1 under any settings */
 	bool headline;      /* selected by the name "headline" */
 	struct aim aims[2]; /* with none, the aim is to match the fastest peer */
 	double limit;       /* an aim in the row's own unit */
@@ -87,7 +87,7 @@ struct result {
 };
 
 struct settings {
-	uint32_t rounds;
+	uint32_t rounds; /* 0 leaves it to the row */
 	int64_t duration;
 	bool quick;
 	bool alone; /* leave the peers out */

@@ -29,14 +29,17 @@ extern const struct entrant add_entrants[], join_entrants[];
 extern const struct entrant mutex_entrants[], rwlock_entrants[];
 /* trip.c */
 extern const struct entrant trip_entrants[], sleeping_trip_entrants[], sem_trip_entrants[];
-/* release.c */
-extern const struct entrant release_entrants[];
 /* death.c */
 extern const struct entrant death_entrants[], crowded_death_entrants[];
 /* idle.c */
 extern const struct entrant idle_plain[], idle_fail_fast[], idle_waitset[], idle_large_waitset[];
+extern const struct entrant idle_beside_tick[];
 /* commands.c */
 extern const struct entrant wgctl_add_entrants[], wgctl_lock_entrants[], wgctl_list[];
+
+/* release.c */
+void waiters_scene(const struct load *load);
+extern const struct entrant release_entrants[];
 
 /* tasks.c */
 void tasks_scene(const struct load *load);

@@ -5,7 +5,9 @@
 #include "process.h"
 #include "work.h"
 
-enum manner { PLAIN, FAIL_FAST, SET_OF_TASKS, SET_OF_GROUPS };
+#define TICK (100 * MILLISECOND) /* how often a waiter looks at its owners */
+
+enum manner { PLAIN, FAIL_FAST, SET_OF_TASKS, SET_OF_GROUPS, BARE_TICK };
 
 static wg_waitset *watch_tasks(void)
 {
@@ -21,6 +23,9 @@ static int wait_in_vain(const struct load *load, enum manner manner, sem_t *read
 	void *cookie;
 	int result;
 
+	if (manner == BARE_TICK)
+		for (sem_post(ready);;)
+			sleep_for(TICK);
 	if (manner == PLAIN || manner == FAIL_FAST) {
 		wg_group *group = open_group(TASKS_NAME);
 
@@ -65,3 +70,11 @@ const struct entrant idle_waitset[] =
 	ALONE(measure_idle, .subject = &(const enum manner){SET_OF_TASKS});
 const struct entrant idle_large_waitset[] =
 	ALONE(measure_idle, .subject = &(const enum manner){SET_OF_GROUPS});
+
+/* On some virtual machines, waking up alone takes most of the aim. */
+const struct entrant idle_beside_tick[] = {
+	{LIBRARY, measure_idle, .subject = &(const enum manner){PLAIN}},
+	{"bare 100 ms tick", measure_idle, .subject = &(const enum manner){BARE_TICK},
+         .floor = true},
+	{0},
+};

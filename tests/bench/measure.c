@@ -8,6 +8,7 @@
 #include "process.h"
 #include "work.h"
 
+#define USUAL_ROUNDS 5
 #define QUICK_SHRINK 100
 #define QUICK_CROWD  4
 
@@ -98,12 +99,12 @@ void measure_row(const struct row *row, const struct settings *settings, struct 
 	static struct series series[ENTRANTS_MAX];
 	const struct load load = resolve_load(row, settings);
 	size_t order[ENTRANTS_MAX], runners = 0;
-	uint32_t rounds = settings->rounds;
+	uint32_t rounds = row->rounds ? row->rounds : USUAL_ROUNDS;
 
 	if (load.processes > 1 && !load.one_core && core_count() < 2)
 		skip("this work needs two cores");
-	if (row->rounds && row->rounds < rounds)
-		rounds = row->rounds;
+	if (settings->rounds && rounds > 1)
+		rounds = settings->rounds;
 
 	for (size_t i = 0; row->entrants[i].name && !(i && settings->alone); i++) {
 		series[i].length = 0;

@@ -11,7 +11,6 @@
 
 #include "process.h"
 
-#define DEFAULT_ROUNDS   7
 #define DEFAULT_DURATION 40 /* milliseconds */
 #define QUICK_DURATION   2
 #define DURATION_MAX     30000
@@ -23,14 +22,14 @@ static void print_help(void)
 	       "A ROW is a name, the start of one up to a hyphen ('lock'), a shell pattern\n"
 	       "('*-crowd'), or 'headline'. With none, every row runs.\n\n"
 	       "  -l, --list        name the rows, and run nothing\n"
-	       "  -r, --rounds N    samples of each entrant (%d; fewer in the slow rows)\n"
+	       "  -r, --rounds N    samples of each entrant (9 in the headline rows, else 5 or 3)\n"
 	       "  -t, --time MS     length of a sample (%d)\n"
 	       "  -a, --alone       leave the peers out, for a profile\n"
 	       "  -q, --quick       only show that the rows run, at a small size\n"
 	       "  -o, --output DIR  write bench.md and bench.svg there\n"
 	       "  -h, --help\n\n"
 	       "Exits with 1 if a row's work was wrong. A missed aim is not an error.\n",
-	       DEFAULT_ROUNDS, DEFAULT_DURATION);
+	       DEFAULT_DURATION);
 }
 
 static long number(const char *text, long most, const char *option)
@@ -77,8 +76,7 @@ struct options parse_options(int argc, char **argv)
 		{"quick", no_argument, NULL, 'q'},      {"output", required_argument, NULL, 'o'},
 		{"help", no_argument, NULL, 'h'},       {0},
 	};
-	struct options options = {
-		.settings = {.rounds = DEFAULT_ROUNDS, .duration = DEFAULT_DURATION * MILLISECOND}};
+	struct options options = {.settings.duration = DEFAULT_DURATION * MILLISECOND};
 	struct settings *settings = &options.settings;
 
 	for (int option; (option = getopt_long(argc, argv, "lr:t:aqo:h", names, NULL)) != -1;) {

@@ -98,7 +98,7 @@ func (w *worker) lock(plain bool) {
 			waited += time.Since(epoch)
 		}
 
-		seen := arena.opened
+		seen := arena.closed
 		if writing {
 			arena.opened = seen + 1
 			w.state = work(w.state, inside)
@@ -107,7 +107,7 @@ func (w *worker) lock(plain bool) {
 			w.writes++
 		} else {
 			w.state = work(w.state, inside)
-			if arena.closed != seen {
+			if arena.opened != seen {
 				w.faults++
 			}
 		}

@@ -2,7 +2,6 @@
 /* Releasing sleeping waiters: the time from the one call until the last of them runs. */
 #include "entrants.h"
 #include "events.h"
-#include "measure.h"
 #include "process.h"
 
 struct sleeper {
@@ -10,9 +9,19 @@ struct sleeper {
 	int64_t woke;
 };
 
+enum { GROUP, POSIX, SYSTEM_V, CONDITION, KINDS };
+
+static const struct event_kind *const kinds[KINDS] = {
+	[GROUP] = &group_event,
+	[POSIX] = &posix_event,
+	[SYSTEM_V] = &sysv_event,
+	[CONDITION] = &condvar_event,
+};
+
+/* The same processes wait on each kind in turn, because forking them takes far longer. */
 struct dormitory {
-	struct event event;
-	const struct event_kind *kind;
+	struct event events[KINDS];
+	ptrdiff_t turn; /* an index of both kinds and events */
 	pthread_barrier_t barrier;
 	sem_t all_awake;
 	_Atomic uint32_t entered;
@@ -27,7 +36,7 @@ static _Noreturn void sleep_repeatedly(struct sleeper *self, uint32_t size)
 	for (;;) {
 		pthread_barrier_wait(&dormitory->barrier);
 		dormitory->entered++;
-		must(dormitory->kind->await(&dormitory->event), "waiting to be released");
+		must(kinds[dormitory->turn]->await(&dormitory->events[dormitory->turn]), "waiting");
 		self->woke = now();
 		if (++dormitory->awake == size)
 			sem_post(&dormitory->all_awake);
@@ -51,12 +60,14 @@ static void await_sleep(uint32_t size)
 
 static struct sample release_once(const struct load *load, const void *subject)
 {
-	const struct event_kind *kind = subject;
+	const struct event_kind *const *entry = subject, *kind = *entry;
+	struct event *event = &dormitory->events[entry - kinds];
 	int64_t last = 0;
 
+	dormitory->turn = entry - kinds;
 	dormitory->entered = 0;
 	dormitory->awake = 0;
-	must(kind->arm(&dormitory->event), "arming");
+	must(kind->arm(event), "arming");
 	pthread_barrier_wait(&dormitory->barrier);
 	while (dormitory->entered < load->size)
 		sleep_for(200 * MICROSECOND);
@@ -66,7 +77,7 @@ static struct sample release_once(const struct load *load, const void *subject)
 	int64_t cpu = -sleepers_cpu(load->size);
 	cpu -= cpu_time(0);
 	int64_t began = now();
-	must(kind->fire(&dormitory->event, load->size), "releasing");
+	must(kind->fire(event, load->size), "releasing");
 	cpu += cpu_time(0);
 	semaphore_await(&dormitory->all_awake);
 
@@ -79,16 +90,13 @@ static struct sample release_once(const struct load *load, const void *subject)
 	                       .cpu = (double)cpu / load->size};
 }
 
-static struct sample measure_release(const struct load *load, const void *subject)
+void waiters_scene(const struct load *load)
 {
-	const struct event_kind *kind = subject;
-	size_t bytes = sizeof(*dormitory) + load->size * sizeof(struct sleeper);
-
-	dormitory = share(bytes);
-	dormitory->kind = kind;
+	dormitory = share(sizeof(*dormitory) + load->size * sizeof(struct sleeper));
 	barrier_init(&dormitory->barrier, load->size + 1);
 	semaphore_init(&dormitory->all_awake);
-	kind->create(&dormitory->event);
+	for (int i = 0; i < KINDS; i++)
+		kinds[i]->create(&dormitory->events[i]);
 	for (uint32_t i = 0; i < load->size; i++) {
 		pid_t pid = spawn();
 
@@ -96,22 +104,15 @@ static struct sample measure_release(const struct load *load, const void *subjec
 			sleep_repeatedly(&dormitory->sleepers[i], load->size);
 		dormitory->sleepers[i].pid = pid;
 	}
-
-	release_once(load, kind); /* takes the page faults */
-	struct sample sample = repeat(load, release_once, kind);
-
-	for (uint32_t i = 0; i < load->size; i++)
-		slay(dormitory->sleepers[i].pid);
-	if (kind->destroy)
-		kind->destroy(&dormitory->event);
-	unshare_memory(dormitory, bytes);
-	return sample;
+	/* Takes the page faults. */
+	for (int i = 0; i < KINDS; i++)
+		release_once(load, &kinds[i]);
 }
 
 const struct entrant release_entrants[] = {
-	{LIBRARY, measure_release, .subject = &group_event},
-	{POSIX_SEM, measure_release, .subject = &posix_event},
-	{SYSV, measure_release, .subject = &sysv_event},
-	{CONDVAR, measure_release, .subject = &condvar_event},
+	{LIBRARY, release_once, .subject = &kinds[GROUP], .repeated = true},
+	{POSIX_SEM, release_once, .subject = &kinds[POSIX], .repeated = true},
+	{SYSV, release_once, .subject = &kinds[SYSTEM_V], .repeated = true},
+	{CONDVAR, release_once, .subject = &kinds[CONDITION], .repeated = true},
 	{0},
 };

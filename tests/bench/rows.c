@@ -13,7 +13,7 @@
 #define TWO  .processes = 2
 #define MANY .processes = CROWD
 
-#define HEADLINE .headline = true
+#define HEADLINE .headline = true, .rounds = 9
 
 /* The same work in a crowd, and with work inside and outside the section. */
 #define UNDER_LOAD(name, title, entrants, ...)                                                   \
@@ -30,7 +30,7 @@
 	           .write_every = 100 / (percent))
 
 #define IDLE(name, title, entrants, its_scene, count)                                            \
-	{name, title, entrants, .load = {.size = (count), .duration = SECOND},                   \
+	{name, title, entrants, .load = {.size = (count), .duration = SECOND / 2},               \
 	 .scene = (its_scene), .unit = UNIT_PERCENT, .rounds = FEW_ROUNDS, .limit = IDLE_LIMIT}
 
 #define AMONG_TASKS(count, name, title, entrants, ...)                                           \
@@ -46,7 +46,7 @@
 	AMONG_TASKS(count, "first", "a new process's open and join", first_join,                 \
 	            .base = "tasks-100-first"),                                                  \
 	AMONG_TASKS(count, "death", "kill to fail-fast waiter running", crowded_death_entrants,  \
-	            .rounds = 5, .aims = {{SYSV_UNDO, 2}}, .base = "tasks-100-death"),           \
+	            .aims = {{SYSV_UNDO, 2}}, .base = "tasks-100-death"),                        \
 	AMONG_TASKS(count, "status", "status, per task", task_status,                            \
 	            .rounds = FEW_ROUNDS, .base = "tasks-100-status"),                           \
 	IDLE("tasks-" #count "-idle", #count " tasks: idle waiter", idle_plain,                  \
@@ -58,7 +58,8 @@
 
 #define AMONG_GROUPS(count, name, title, entrants)                                               \
 	{"groups-" #count "-" name, #count " groups: " title, entrants,                          \
-	 .load = {.size = (count)}, .scene = groups_scene, .rounds = 5, .base = "groups-100-" name}
+	 .load = {.size = (count)}, .scene = groups_scene, .rounds = FEW_ROUNDS,                  \
+	 .base = "groups-100-" name}
 
 #define GROUPS(count)                                                                            \
 	AMONG_GROUPS(count, "add", "filling a waitset, per group", waitset_add),                 \
@@ -104,13 +105,14 @@ const struct row rows[] = {
 	WITH_WRITERS(1),
 	WITH_WRITERS(10),
 
-	{"release-1", "releasing 1 waiter", release_entrants, .load = {.size = 1}},
+	{"release-1", "releasing 1 waiter", release_entrants,
+	 .load = {.size = 1}, .scene = waiters_scene},
 	{"release-100", "releasing 100 waiters, per waiter", release_entrants,
-	 .load = {.size = 100}, .rounds = 5, .base = "release-1"},
+	 .load = {.size = 100}, .scene = waiters_scene, .base = "release-1"},
 	{"release-1000", "releasing 1000 waiters, per waiter", release_entrants,
-	 .load = {.size = 1000}, .rounds = FEW_ROUNDS, .base = "release-100"},
+	 .load = {.size = 1000}, .scene = waiters_scene, .base = "release-100"},
 
-	IDLE("idle-plain", "idle waiter, 4 tasks", idle_plain, tasks_scene, 4),
+	IDLE("idle-plain", "idle waiter, 4 tasks", idle_beside_tick, tasks_scene, 4),
 	IDLE("idle-fail-fast", "idle fail-fast waiter, 4 tasks", idle_fail_fast, tasks_scene, 4),
 	IDLE("idle-waitset", "idle waitset, 4 tasks", idle_waitset, tasks_scene, 4),
 

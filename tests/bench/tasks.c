@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "entrants.h"
+#include "measure.h"
 #include "objects.h"
 #include "process.h"
 #include "program.h"
@@ -17,13 +18,28 @@
 
 static pid_t owners[WG_USERS_MAX];
 
+/* Otherwise each of thousands of children would do that for itself. */
+static void bind_symbols(void)
+{
+	wg_group *group = open_group(FRESH_NAME);
+	wg_task *task;
+
+	must(wg_join(group, NULL, WG_FOREVER, 0, &task), "wg_join");
+	must(wg_leave(task, 0), "wg_leave");
+	wg_close(group);
+	discard(FRESH_NAME);
+}
+
 /* Each owner also holds a SysV unit, so that the peer carries the same number. */
 void tasks_scene(const struct load *load)
 {
 	sem_t *joined = share(sizeof(*joined));
 
 	semaphore_init(joined);
+	bind_symbols();
 	for (uint32_t i = 0; i < load->size; i++) {
+		/* One at a time: the next is forked while the last joins. */
+		alarm(HANG_SECONDS);
 		owners[i] = spawn();
 		if (owners[i] == 0) {
 			join_tasks();
@@ -31,9 +47,10 @@ void tasks_scene(const struct load *load)
 			sem_post(joined);
 			linger();
 		}
+		if (i > 0)
+			semaphore_await(joined);
 	}
-	for (uint32_t i = 0; i < load->size; i++)
-		semaphore_await(joined);
+	semaphore_await(joined);
 	expect(count_group(TASKS_NAME), load->size, "live tasks");
 }
 

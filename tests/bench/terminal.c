@@ -22,7 +22,7 @@ static void print_cell(int width, struct text cell)
 {
 	for (const char *byte = cell.text; *byte; byte++)
 		width += (*byte & 0xc0) == 0x80;
-	printf("%*s", width, cell.text);
+	printf(" %*s", width - 1, cell.text);
 }
 
 static struct text optional_time(double time)

@@ -79,6 +79,7 @@ static void free_quiet_set(wg_waitset *set)
 	wg_waitset_free(set);
 }
 
+/* Includes the wait for the watcher to fall asleep, which is polled. */
 static struct sample add_once(const struct load *load, const void *subject)
 {
 	struct sample start = stopwatch_start();

@@ -88,10 +88,10 @@ struct text word_method(const struct settings *settings)
 	if (settings->quick)
 		return format("Quick mode: sizes are cut and samples short, so the figures mean "
 		              "nothing.");
-	return format("Medians of up to %u samples, taken in alternation, ± half the interquartile "
+	return format("Medians of samples taken in alternation, ± half the interquartile "
 	              "range.\nA time is for one operation of all the processes together; CPU is "
 	              "their sum.\np99 is the 99th percentile wait for the lock, with one reading "
 	              "of the clock in it.\nA crowd is %u processes. Go runs goroutines in one "
 	              "process. A lower ratio is better.",
-	              (unsigned)settings->rounds, (unsigned)(CROWD_FACTOR * core_count()));
+	              (unsigned)(CROWD_FACTOR * core_count()));
 }

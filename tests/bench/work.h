@@ -141,7 +141,7 @@ TEMPLATE void lock_loop(struct worker *worker, step_fn *lock, step_fn *unlock, s
 
 		faults += (writing ? lock(worker) : rlock(worker)) != 0;
 		int64_t waited = timing ? now() - asked : 0;
-		uint64_t seen = arena->opened;
+		uint64_t seen = arena->closed;
 
 		if (writing) {
 			arena->opened = seen + 1;
@@ -152,7 +152,7 @@ TEMPLATE void lock_loop(struct worker *worker, step_fn *lock, step_fn *unlock, s
 			writes++;
 		} else {
 			state = work(state, inside);
-			faults += arena->closed != seen;
+			faults += arena->opened != seen;
 			faults += runlock(worker) != 0;
 		}
 		if (timing)

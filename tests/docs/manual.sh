@@ -1,0 +1,114 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# The manual, the README and the description of the format agree with the code.
+. "$(dirname "$0")/../tap.sh"
+
+header=$TOP_SRCDIR/include/waitgroup.h
+installed=$scratch/stage/man
+PATH=$TOP_BUILDDIR/tools:$PATH
+
+make_pages() {
+	MAKEFLAGS='' "${MAKE:-make}" -s -C "$TOP_BUILDDIR/man" "$1" DESTDIR="$scratch/stage" mandir=/man
+}
+
+# Prints the declarations in its input, one to a line and with single spaces.
+declarations() {
+	tr -s '\n\t ' ' ' | grep -oE '(const )?\w+ \*?wg_\w+\([^()&]+\);'
+}
+
+each_function_has_an_installed_page_with_its_prototype() {
+	make_pages install
+	declarations <"$header" >"$scratch/declared"
+	same "$(grep -oE 'wg_\w+\(' "$scratch/declared" | tr -d '(' | sort)" \
+		"$(grep -oE 'wg_\w+' "$TOP_SRCDIR/lib/waitgroup.map" | sort)"
+	while read -r declaration; do
+		name=${declaration%%(*}
+		name=${name##*[ *]}
+		sed -n '/^\.nf/,/^\.fi/{s/^\.BI* //; s/" \(\w\)/\1/g; s/ "//g; s/"//g; s/ \([,)]\)/\1/g; p}' \
+			"$installed/man3/$name.3" | declarations | grep -Fx "$declaration" ||
+			fail "$name(3) does not declare: $declaration"
+	done <"$scratch/declared"
+}
+
+each_reference_leads_to_an_installed_page() {
+	make_pages install
+	sed -nE 's/^\.BR (wg\w+|waitgroup) \(([137])\).*/man\2\/\1.\2/p' "$installed"/man[37]/* |
+		sort -u >"$scratch/references"
+	test -s "$scratch/references"
+	while read -r page; do
+		test -e "$installed/$page" || fail "there is no $page"
+	done <"$scratch/references"
+}
+
+each_constant_is_in_the_manual() {
+	grep -oE '\bWG_[A-Z_]+' "$header" | sort -u | while read -r name; do
+		grep -qw "$name" "$TOP_SRCDIR"/man/*.[37] || fail "no page mentions $name"
+	done
+}
+
+uninstall_removes_every_page() {
+	make_pages install
+	make_pages uninstall
+	same "$(find "$installed" ! -type d)" ""
+}
+
+pages_pass_lint() {
+	command -v mandoc || skip "mandoc is not installed"
+	mandoc -Tlint "$TOP_SRCDIR"/man/*.[37]
+}
+
+# shellcheck disable=SC2086 # the compiler and its flags are lists of words
+run_c_example() {
+	"$TOP_BUILDDIR/libtool" --quiet --tag=CC --mode=link $CC $CFLAGS -Wall -Wextra -Werror \
+		-I"$TOP_SRCDIR/include" -no-install -o example "$1" $LDFLAGS \
+		"$TOP_BUILDDIR/lib/libwaitgroup.la"
+	timeout 120 ./example >printed
+	diff -u "${1%.c}.expected" printed
+}
+
+# The README's script compiles the C files around it.
+run_shell_example() {
+	mkdir sources
+	cd sources
+	for name in a b c d e; do
+		echo "int $name;" >"$name.c"
+	done
+	timeout 120 sh "../$1"
+	same "$(echo ./*.o)" "./a.o ./b.o ./c.o ./d.o ./e.o"
+	echo 'not C' >c.c
+	refuses 'cc -c c\.c +exit status 1' timeout 120 sh "../$1"
+}
+
+examples_work() {
+	cd "$(mktemp -d -p "$scratch")"
+	"$AWK" -v out=. -f "$TOP_SRCDIR/tests/docs/extract.awk" "$1"
+	for example in *; do
+		case $example in
+		*.c) (run_c_example "$example") ;;
+		*.sh) (run_shell_example "$example") ;;
+		*.expected) ;;
+		*) fail "no example that can be run: $example" ;;
+		esac
+	done
+}
+
+format_tables_match_the_structures() {
+	"$AWK" -f "$TOP_SRCDIR/tests/docs/layout.awk" "$TOP_SRCDIR/docs/format.md" >"$scratch/layout.c"
+	$CC -std=c11 -fsyntax-only -I"$TOP_SRCDIR/lib" "$scratch/layout.c"
+	same "$(grep -oE 'sizeof\(struct \w+\)' "$scratch/layout.c" | grep -oE 'wgi_\w+' | sort)" \
+		"$(sed -n 's/^struct \(\w*\) {$/\1/p' "$TOP_SRCDIR/lib/format.h" | sort)"
+}
+
+for name in \
+	each_function_has_an_installed_page_with_its_prototype \
+	each_reference_leads_to_an_installed_page \
+	each_constant_is_in_the_manual \
+	uninstall_removes_every_page \
+	pages_pass_lint \
+	format_tables_match_the_structures; do
+	check "$name" "$name"
+done
+for text in "$TOP_SRCDIR"/man/*.[37] "$TOP_SRCDIR/README.md"; do
+	check "examples_work_in_${text##*/}" examples_work "$text"
+done
+finish

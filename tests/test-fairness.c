@@ -1,0 +1,201 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Who gets the lock next.
+ *
+ * A waiter that the scheduler stalls is rightly passed over, so these tests judge only turns in
+ * which the waiter was seen asleep, and orders in which no stall can have played a part.
+ */
+#include "support/suite.h"
+
+#define OFFER_LASTS (10 * MS)
+
+enum { WAITS = 40, MOST_TURNS = 50, QUEUE = 4 };
+
+struct stage {
+	_Atomic pid_t victim;
+	atomic_bool waiting, over;
+	atomic_int turns, hogs_at_work;
+};
+
+static struct stage *stage;
+
+static unsigned hog_flags, victim_flags;
+static int hog_count;
+
+static void lock_with(unsigned flags)
+{
+	expect_ok(wg_mutex_timedlock(mutex, PATIENCE, flags));
+}
+
+static void unlock_with(unsigned flags)
+{
+	expect_ok(flags & WG_SHARED ? do_runlock() : do_unlock());
+}
+
+static void be_a_hog(void)
+{
+	stage->hogs_at_work++;
+	while (!stage->over) {
+		lock_with(hog_flags);
+		for (const int64_t start = now(); now() - start < MS / 10;)
+			continue;
+		if (stage->waiting && state_of(stage->victim) == 'S' && stage->waiting)
+			expect(++stage->turns <= MOST_TURNS);
+		unlock_with(hog_flags);
+	}
+	stage->hogs_at_work--;
+}
+
+static void be_the_victim(void)
+{
+	stage->victim = getpid();
+	eventually(stage->hogs_at_work == hog_count);
+	for (int i = 0; i < WAITS; i++) {
+		stage->turns = 0;
+		stage->waiting = true;
+		lock_with(victim_flags);
+		stage->waiting = false;
+		unlock_with(victim_flags);
+		sleep_for(MS);
+	}
+	stage->over = true;
+	eventually(stage->hogs_at_work == 0);
+}
+
+static void play_a_part(int index)
+{
+	(index == 0 ? be_the_victim : be_a_hog)();
+}
+
+static void expect_no_starvation(int hogs, unsigned as_hog, unsigned as_victim)
+{
+	stage = share(sizeof(*stage));
+	hog_count = hogs;
+	hog_flags = as_hog;
+	victim_flags = as_victim;
+	make_mutex();
+	together(1 + hogs, 1, play_a_part);
+}
+
+TEST(hog_that_relocks_at_once_cannot_starve_a_writer, BACKENDS)
+{
+	expect_no_starvation(1, 0, 0);
+}
+
+TEST(readers_cannot_starve_a_writer, BACKENDS)
+{
+	expect_no_starvation(3, WG_SHARED, 0);
+}
+
+TEST(writers_cannot_starve_a_reader, BACKENDS)
+{
+	expect_no_starvation(2, 0, WG_SHARED);
+}
+
+struct line {
+	int length;
+	pid_t pids[QUEUE];
+	atomic_bool served[QUEUE];
+	atomic_int entries;
+	_Atomic int64_t released_at;
+	atomic_bool stalled;
+};
+
+static struct line *line;
+
+/* A waiter that is about to sleep looks like a stopped one, so a release waits for them all. */
+static void release_to_sleepers(unsigned flags)
+{
+	for (int i = 0; i < line->length; i++)
+		eventually(line->served[i] || state_of(line->pids[i]) == 'S');
+	line->released_at = now();
+	unlock_with(flags);
+}
+
+/* Returns how many came before. */
+static int take_a_turn(unsigned flags)
+{
+	lock_with(flags);
+	const int place = line->entries++;
+	const int64_t released_at = line->released_at;
+
+	if (released_at != 0 && now() - released_at >= OFFER_LASTS)
+		line->stalled = true;
+	for (int i = 0; i < line->length; i++)
+		if (line->pids[i] == getpid())
+			line->served[i] = true;
+	release_to_sleepers(flags);
+	return place;
+}
+
+static int turn_to_write(void)
+{
+	return take_a_turn(0);
+}
+
+static int turn_to_read(void)
+{
+	return take_a_turn(WG_SHARED);
+}
+
+/* The steps queue behind this process, which then releases and at once asks to write. */
+static bool find_places(unsigned held, step_fn *const *steps, int count, int *places)
+{
+	actor *queue[QUEUE];
+
+	line = share(sizeof(*line));
+	line->length = count;
+	for (int i = 0; i < count; i++) {
+		queue[i] = process_after(attach_all);
+		line->pids[i] = pid_of(queue[i]);
+	}
+	const int64_t start = now();
+
+	lock_with(held);
+	for (int i = 0; i < count; i++) {
+		begin(queue[i], steps[i]);
+		falls_asleep(queue[i]);
+	}
+	sleep_for(BRIEFLY);
+	release_to_sleepers(held);
+	places[count] = turn_to_write();
+	for (int i = 0; i < count; i++)
+		places[i] = result_of(queue[i]);
+	dismiss_actors();
+	return !line->stalled && line->released_at - start < TICK;
+}
+
+static void expect_arrival_order(unsigned held, step_fn *const *steps, int count)
+{
+	int places[QUEUE + 1];
+
+	make_all();
+	until_undisturbed(find_places(held, steps, count, places));
+	for (int i = 0; i <= count; i++)
+		expect_eq(places[i], i);
+}
+
+TEST(old_waiters_are_served_in_order_and_before_a_newcomer, BACKENDS)
+{
+	step_fn *const steps[] = {turn_to_write, turn_to_write, turn_to_write, turn_to_write};
+
+	expect_arrival_order(0, steps, LENGTH(steps));
+}
+
+TEST(waiting_writer_holds_back_a_new_reader, BACKENDS)
+{
+	step_fn *const steps[] = {turn_to_write, turn_to_read};
+
+	expect_arrival_order(WG_SHARED, steps, LENGTH(steps));
+}
+
+TEST(held_back_readers_go_before_the_next_writer, BACKENDS)
+{
+	step_fn *const steps[] = {turn_to_write, turn_to_read, turn_to_read};
+	int places[LENGTH(steps) + 1];
+
+	make_all();
+	until_undisturbed(find_places(0, steps, LENGTH(steps), places));
+	expect_eq(places[0], 2);
+	expect_eq(places[3], 3);
+}

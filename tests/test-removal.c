@@ -1,0 +1,355 @@
+/* SPDX-License-Identifier: MIT */
+/* Removal by force, from outside, and on a condition. */
+#include "support/suite.h"
+
+static int rm(const char *name)
+{
+	char file[32];
+
+	snprintf(file, sizeof(file), "wg.%s", name);
+	return unlink(file);
+}
+
+static void expect_sleepers_released_by(int (*remove_name)(const char *name))
+{
+	static step_fn *const waits[] = {do_wait,  do_wait_fail_fast, do_join,   do_lock,
+	                                 do_rlock, do_sem_wait,       do_acquire};
+	actor *sleepers[LENGTH(waits)];
+
+	make_all();
+	expect_ok(wg_set_limit(group, 1));
+	own_all();
+	for (int i = 0; i < LENGTH(waits); i++)
+		sleepers[i] = block(new_process(), waits[i]);
+	expect_ok(remove_name(GROUP));
+	expect_ok(remove_name(MUTEX));
+	expect_ok(remove_name(SEM));
+	expect_eq(count_entries("."), 0);
+	for (int i = 0; i < LENGTH(waits); i++)
+		expect_eq(result_of(sleepers[i]), -EIDRM);
+	expect_ok(release_all());
+}
+
+TEST(unlink_releases_sleepers_and_owners_can_still_let_go, BACKENDS)
+{
+	expect_sleepers_released_by(wg_unlink);
+}
+
+TEST(rm_releases_sleepers_and_owners_can_still_let_go, BACKENDS)
+{
+	expect_sleepers_released_by(rm);
+}
+
+TEST(rm_releases_sleepers_when_there_is_no_owner_and_the_name_is_reused, BACKENDS)
+{
+	make_group(1);
+	make_sem(0);
+	actor *on_group = block(new_process(), do_wait);
+	actor *on_sem = block(new_process(), do_sem_wait);
+
+	expect_ok(rm(GROUP));
+	expect_ok(rm(SEM));
+	expect_ok(try_open(GROUP, WG_CREATE));
+	expect_eq(result_of(on_group), -EIDRM);
+	expect_eq(result_of(on_sem), -EIDRM);
+	expect_eq(wg_done(group), -EIDRM);
+	expect_ok(try_open(GROUP, 0));
+}
+
+TEST(count_notices_an_rm, ONCE)
+{
+	make_group(1);
+	expect_ok(rm(GROUP));
+	expect_eq(wg_count(group), -EIDRM);
+	expect_eq(wg_add(group, 1), -EIDRM);
+}
+
+TEST(removed_object_refuses_new_work, ONCE)
+{
+	make_all();
+	attach_all();
+	expect_ok(wg_add(group, 1));
+	expect_ok(do_rlock());
+	expect_ok(wg_unlink(GROUP));
+	expect_ok(wg_unlink(MUTEX));
+	expect_ok(wg_unlink(SEM));
+	expect_eq(wg_unlink(GROUP), -ENOENT);
+	expect_eq(wg_add(group, 1), -EIDRM);
+	expect_eq(wg_done(group), -EIDRM);
+	expect_eq(wg_fail(group, LABEL, 1), -EIDRM);
+	expect_eq(wg_clear(group), -EIDRM);
+	expect_eq(wg_set_limit(group, 1), -EIDRM);
+	expect_eq(wg_count(group), -EIDRM);
+	expect_eq(wg_wait(group), -EIDRM);
+	expect_eq(do_join(), -EIDRM);
+	expect_eq(wg_fork(group, LABEL, 0, 0, &task), -EIDRM);
+	expect_eq(wg_unlink_finished(group), -EIDRM);
+	expect_eq(do_rlock(), -EIDRM);
+	expect_ok(do_runlock());
+	expect_eq(do_lock(), -EIDRM);
+	expect_eq(do_sem_wait(), -EIDRM);
+	expect_eq(do_acquire(), -EIDRM);
+	expect_eq(wg_sem_post(sem, 1), -EIDRM);
+}
+
+TEST(delayed_waiter_learns_how_its_round_ended_before_the_removal, BACKENDS)
+{
+	make_group(1);
+	actor *content = block(new_process(), do_wait);
+
+	stop(content);
+	expect_ok(wg_done(group));
+	expect_ok(wg_unlink(GROUP));
+	resume(content);
+	expect_ok(result_of(content));
+
+	close_objects();
+	make_group(1);
+	actor *let_down = block(new_process(), do_wait);
+
+	stop(let_down);
+	expect_ok(wg_fail(group, LABEL, 1));
+	expect_ok(wg_unlink_finished(group));
+	resume(let_down);
+	expect_eq(result_of(let_down), -ECANCELED);
+}
+
+static void expect_in_use_until_killed(const char *name, actor *user)
+{
+	expect_eq(wg_unlink_unused(name, 0), -EBUSY);
+	kill_actor(user);
+	expect_ok(wg_unlink_unused(name, 0));
+	expect_eq(wg_unlink_unused(name, 0), -ENOENT);
+}
+
+TEST(running_task_or_holder_is_a_use, ONCE)
+{
+	make_all();
+	expect_in_use_until_killed(GROUP, process_after(do_join));
+	expect_in_use_until_killed(MUTEX, process_after(do_lock));
+	expect_in_use_until_killed(SEM, process_after(do_acquire));
+	close_objects();
+	make_mutex();
+	expect_in_use_until_killed(MUTEX, process_after(do_rlock));
+}
+
+/* At a tick a waiter leaves the kernel, where alone it can be counted. */
+static bool waiter_is_seen(const char *name, step_fn *wait)
+{
+	expect_ok(wg_open(GROUP, WG_CREATE, 0600, 1, &group));
+	expect_ok(wg_sem_open(SEM, WG_CREATE, 0600, 0, &sem));
+	actor *waiter = new_process();
+	const int64_t start = now();
+
+	block(waiter, wait);
+	const int result = wg_unlink_unused(name, 0);
+	const bool undisturbed = now() - start < TICK;
+
+	kill_actor(waiter);
+	close_objects();
+	if (undisturbed) {
+		expect_eq(result, -EBUSY);
+		expect_ok(wg_unlink_unused(name, 0));
+	}
+	return undisturbed;
+}
+
+TEST(waiter_is_a_use, BACKENDS)
+{
+	until_undisturbed(waiter_is_seen(GROUP, do_wait));
+	until_undisturbed(waiter_is_seen(SEM, do_sem_wait));
+}
+
+TEST(open_handle_count_or_failure_is_not_a_use, ONCE)
+{
+	make_group(2);
+	expect_ok(wg_fail(group, LABEL, 1));
+	expect_ok(wg_unlink_unused(GROUP, 0));
+	expect_eq(wg_done(group), -EIDRM);
+}
+
+TEST(refused_removal_changes_nothing, ONCE)
+{
+	make_all();
+	own_all();
+	expect_eq(wg_unlink_finished(group), -EBUSY);
+	expect_eq(wg_unlink_unused(MUTEX, 0), -EBUSY);
+	expect_eq(wg_unlink_unused(SEM, 0), -EBUSY);
+	expect_ok(release_all());
+	expect_ok(wg_add(group, 1));
+	expect_eq(wg_unlink_finished(group), -EBUSY);
+	expect_ok(run(process_after(reopen_objects), own_all));
+}
+
+TEST(unlink_finished_takes_a_group_whose_last_task_died, ONCE)
+{
+	make_group(0);
+	kill_actor(process_after(do_join));
+	expect_ok(wg_unlink_finished(group));
+	expect(!exists(FILE_OF(GROUP)));
+}
+
+TEST(unlink_finished_spares_a_newer_group_of_the_same_name, ONCE)
+{
+	make_group(0);
+	expect_ok(rm(GROUP));
+	expect_ok(try_open(GROUP, WG_CREATE));
+	expect_eq(wg_unlink_finished(group), -EIDRM);
+	expect_ok(try_open(GROUP, 0));
+}
+
+static int remove_but_stop_before_unlinking(void)
+{
+	stop_at_unlink();
+	return wg_unlink_finished(group);
+}
+
+TEST(stopped_remover_bars_adds_and_removers_until_it_dies, ONCE)
+{
+	make_group(0);
+	actor *remover = new_process();
+
+	begin(remover, remove_but_stop_before_unlinking);
+	eventually(state_of(pid_of(remover)) == 'T');
+	expect_eq(wg_add(group, 1), -EIDRM);
+	expect_eq(wg_unlink_unused(GROUP, 0), -EBUSY);
+	expect_eq(snapshot(GROUP)->count, 0);
+	kill_actor(remover);
+	expect_ok(wg_add(group, 1));
+	reopen_objects();
+	expect_eq(wg_count(group), 1);
+	expect_ok(do_join());
+}
+
+enum { RACERS = 3, ATTEMPTS = 400 };
+
+struct race {
+	atomic_int racers_done, removals, inside;
+};
+
+static struct race *race;
+
+/* Index 0 and 1 remove for as long as the others work. */
+static void (*attempt_work)(void);
+static int (*attempt_removal)(void);
+
+static void work_or_remove(int index)
+{
+	if (index >= 2) {
+		for (int i = 0; i < ATTEMPTS || race->removals < 20; i++) {
+			attempt_work();
+			close_objects();
+			if (i % 8 == 0)
+				sleep_for(MS / 4);
+		}
+		race->racers_done++;
+	}
+	while (index < 2 && race->racers_done < RACERS && !verdict->failed) {
+		const int result = attempt_removal();
+
+		if (result != -ENOENT && result != -EBUSY && result != -EIDRM)
+			expect_ok(result);
+		race->removals += result == 0;
+	}
+}
+
+static void run_race(void (*work)(void), int (*removal)(void))
+{
+	race = share(sizeof(*race));
+	attempt_work = work;
+	attempt_removal = removal;
+	together(2 + RACERS, 1, work_or_remove);
+	expect(count_entries(".") <= 1);
+}
+
+static void open_group(void)
+{
+	expect_ok(wg_open(GROUP, WG_CREATE, 0600, 0, &group));
+}
+
+static void open_and_count(void)
+{
+	open_group();
+	const int64_t count = wg_count(group);
+
+	expect(count == 0 || count == -EIDRM);
+}
+
+static int remove_by_force(void)
+{
+	return wg_unlink(GROUP);
+}
+
+TEST(open_that_races_unlink_always_gets_a_whole_object, ONCE)
+{
+	run_race(open_and_count, remove_by_force);
+}
+
+static void open_and_find_it_named(void)
+{
+	open_group();
+	expect_ok(wg_add(group, 1));
+	expect(snapshot(GROUP)->count >= 1);
+	expect_ok(wg_done(group));
+}
+
+static int collect(void)
+{
+	return wg_collect(GROUP, 0, WG_COLLECT_ALL);
+}
+
+TEST(collection_never_takes_an_object_that_an_open_returned, ONCE)
+{
+	run_race(open_and_find_it_named, collect);
+}
+
+static void add_and_find_it_kept(void)
+{
+	open_group();
+	const int result = wg_add(group, 1);
+
+	if (result == -EIDRM)
+		return;
+	expect_ok(result);
+	expect(snapshot(GROUP)->count >= 1);
+	expect_ok(wg_done(group));
+}
+
+static int remove_if_finished(void)
+{
+	int result = wg_open(GROUP, 0, 0, 0, &group);
+
+	if (result == 0)
+		result = wg_unlink_finished(group);
+	close_objects();
+	return result;
+}
+
+TEST(unlink_finished_never_loses_an_add, ONCE)
+{
+	run_race(add_and_find_it_kept, remove_if_finished);
+}
+
+static void lock_and_find_it_exclusive(void)
+{
+	expect_ok(wg_mutex_open(MUTEX, WG_CREATE, 0600, &mutex));
+	const int result = do_lock();
+
+	if (result == -EIDRM)
+		return;
+	expect_ok(result);
+	expect_eq(++race->inside, 1);
+	expect_eq(snapshot(MUTEX)->holder_count, 1);
+	--race->inside;
+	expect_ok(do_unlock());
+}
+
+static int remove_if_unused(void)
+{
+	return wg_unlink_unused(MUTEX, 0);
+}
+
+TEST(unlink_unused_never_voids_exclusion, ONCE)
+{
+	run_race(lock_and_find_it_exclusive, remove_if_unused);
+}

@@ -123,6 +123,7 @@ static struct sample measure_kill_all(const struct load *load, const void *subje
 	struct sample start = stopwatch_start();
 
 	(void)subject;
+	alarm(10 * HANG_SECONDS); /* each exit walks all the locks on the file */
 	for (uint32_t i = 0; i < load->size; i++)
 		must_libc(kill(owners[i], SIGKILL), "kill");
 	expect(wg_wait(group), -EOWNERDEAD, "the result of waiting for killed tasks");

@@ -8,7 +8,7 @@
 
 enum column { NAME, TYPE, COUNT, ACTIVE, WAITERS, FAILED, STATE, COLUMNS };
 
-enum { GAP = 2, NAME_MIN = 12, ALIGNED_NAME_MAX = 48 };
+enum { GAP = 2, NAME_MIN = 12, STATE_MIN = 10, ALIGNED_NAME_MAX = 48 };
 
 struct row {
 	const char *cells[COLUMNS];
@@ -122,13 +122,15 @@ static size_t width_after_name(const struct layout *layout)
 	return width;
 }
 
-/* Shortens the names down to NAME_MIN, and then gives up the columns that say least. */
+/* Shortens the names and the states, and then gives up the columns that say least. */
 static void fit(struct layout *layout, size_t width)
 {
-	static const enum column expendable[] = {TYPE, WAITERS, ACTIVE, STATE, FAILED, COUNT};
+	static const enum column expendable[] = {TYPE, WAITERS, ACTIVE, FAILED, STATE, COUNT};
 	size_t *name = &layout->widths[NAME];
 	size_t needed = *name < NAME_MIN ? *name : NAME_MIN;
 
+	if (layout->widths[STATE] > STATE_MIN && needed + width_after_name(layout) > width)
+		layout->widths[STATE] = STATE_MIN;
 	for (size_t i = 0; i < LENGTH(expendable) && needed + width_after_name(layout) > width; i++)
 		layout->widths[expendable[i]] = 0;
 	if (*name > width - width_after_name(layout))

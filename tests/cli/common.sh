@@ -2,7 +2,7 @@
 # shellcheck shell=bash
 # What the tests of wgctl share. WGCTL is the program to test: see Makefile.am.
 # A test is a function named test_*, or backend_* to run on both back ends. Each starts in an empty
-# directory. A script ends with run_tests.
+# directory. A script ends with run_tests. ONLY=PATTERN runs just the functions that match.
 
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 export top=$here/../..
@@ -173,6 +173,7 @@ isolated() {
 run_tests() {
 	local function words backend
 	while read -r function <&3; do
+		[[ $function =~ ${ONLY:-.} ]] || continue
 		words=${function#*_}
 		if [[ $function == test_* ]]; then
 			check "${words//_/ }" isolated "$function" 3<&- </dev/null

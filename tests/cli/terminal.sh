@@ -154,10 +154,10 @@ test_watch_fits_a_small_terminal_and_follows_a_resize() {
 	open_screen 32 5 wgctl watch
 	shows '^and 3 more$'
 	holds seen "\
-NAME              COUNT  FAILED
-日本語の長い名~   1      0
-日本語の長い名~   2      0
-日本語の長い名~   3      0
+NAME             COUNT  STATE
+日本語の長い名~  1      pending
+日本語の長い名~  2      pending
+日本語の長い名~  3      pending
 and 3 more"
 	screen resize-window -x 90 -y 10
 	shows '^日本語の長い名前 number 6  group  6 .* pending$'

@@ -7,6 +7,7 @@ if HAVE_CHECK
 # Each suite is built from the one file of its name.
 TESTS = \
 	test-segment \
+	test-file \
 	test-name \
 	test-access \
 	test-removal \
@@ -24,6 +25,7 @@ TESTS = \
 	test-sem \
 	test-loan \
 	test-park \
+	test-backend \
 	test-watcher \
 	test-waitset \
 	test-status \

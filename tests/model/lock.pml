@@ -1,0 +1,337 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The recoverable lock of lib/lock.c and lib/queue.c. Actor 0 holds it at the start, and the other
+ * two want it. A search of the queue is one step here, and the call that only makes the next
+ * waiter watch a new holder is left out.
+ *
+ * No two are inside at once. The mark is reported exactly when a holder has died inside. Everyone
+ * who runs finishes, and with no fault that takes no tick.
+ *
+ * CASE_CALM    nobody fails, but a sleep, a wait or an offer may time out, and actor 0 barges
+ * CASE_FAULTS  anyone is killed, or anyone but the holder is stopped
+ *
+ * BUG_NO_SECOND_LOOK  (CASE_CALM) a release that found the queue empty does not look again
+ * BUG_QUIET_TIMEOUT   (CASE_CALM) a waiter that times out keeps a call or an offer to itself
+ * BUG_ENDLESS_OFFER   (CASE_FAULTS) an offer has no lease
+ * BUG_HEIR_IS_OWNER   (CASE_FAULTS) the death of a waiter that had an offer sets the mark
+ */
+#define ACTORS  3
+#define RECORDS 2
+#define TICKS   2
+#ifdef CASE_FAULTS
+#define FAULTS 1
+#define TIMERS 0
+#else
+#define FAULTS 0
+#define TIMERS 1
+#endif
+
+#define QUEUED  1
+#define WOKEN   2
+#define OFFERED 4
+#define DIED    8
+#define CLAIM   (240 | OFFERED)
+
+#define claim_of(actor)  ((actor + 1) << 4)
+#define offer_to(ticket) (ticket << 4 | OFFERED)
+#define holder(w)        ((w >> 4) - 1)
+#define is_free(w)       (w >> 4 == 0)
+
+#define ABSENT 0
+#define AWAKE  1
+#define CALLED 2
+#define ASLEEP 3
+
+byte word = claim_of(0);
+byte tickets;
+byte owner[RECORDS]; /* an actor + 1 */
+byte ticket[RECORDS];
+byte state[RECORDS];
+
+#define is_present(r)   (state[r] != ABSENT && owner[r] != 0)
+#define is_vacant(r)    (owner[r] == 0 || (!is_present(r) && is_killed(owner[r] - 1)))
+#define is_before(r, s) (is_present(r) && (!is_present(s) || ticket[r] < ticket[s]))
+#define is_heir(r, w)   (owner[r] != 0 && offer_to(ticket[r]) == (w & CLAIM))
+#define heir_of(w)      (is_heir(0, w) -> 1 : (is_heir(1, w) -> 2 : 0))
+
+byte inside = 1; /* the set of actors that truly hold it, or died doing so */
+
+#define may_kill(actor) true
+#define may_stop(actor) !(inside & SET(actor))
+#include "fate.inc"
+
+/* Why an actor is looking for the first waiter. */
+#define RELEASING  0
+#define UNSTICKING 1
+#define MOVING     2
+#define ROUSING    3
+
+inline take(from)
+{
+	assert((inside & ~killed) == 0);
+	assert((from & DIED) == (inside -> DIED : 0));
+	inside = inside | SET(me);
+	word = from & ~CLAIM | claim_of(me)
+}
+
+inline let_go()
+{
+	inside = inside & ~SET(me)
+}
+
+inline forget_first()
+{
+	first = 0; first_ticket = 0
+}
+
+inline forget()
+{
+	forget_first();
+	seen = 0; record = 0; own_ticket = 0; offer = 0; mark = 0; why = 0;
+	timed = false; ending = false; resume = false; tried = false
+}
+
+active [ACTORS] proctype locker() provided (has_turn)
+{
+	/* `first` is a record + 1. A try-lock has no ticket. `resume`: the wait is not over. */
+	byte seen, record, own_ticket, first, first_ticket, offer, mark, why;
+	bool timed, ending, resume, tried;
+
+	{
+	atomic {
+		if
+		:: me == 0 -> goto release
+		:: me == 1 && !is_free(word)
+		/* The two are alike, so one order of arrival stands for both. */
+		:: me == 2 && !is_free(word) && (tickets > 0 || (inside | gone) & SET(1))
+		:: me != 0 && is_free(word) -> take(word); goto release
+		fi;
+		/* wgi_queue_enter(). Nobody reads these fields until the state is stored. */
+		record = (is_vacant(0) -> 0 : 1);
+		assert(is_vacant(record));
+		owner[record] = me + 1;
+		tickets++;
+		own_ticket = tickets;
+		ticket[record] = tickets
+	}
+
+	/* wait_in_queue() */
+rise:	state[record] = AWAKE;
+look:	atomic {
+		if
+		:: is_free(word) || (word & CLAIM) == offer_to(own_ticket) ->
+			take(word & ~WOKEN);
+			ending = false;
+			if
+			:: own_ticket == 0 -> goto release
+			:: else -> goto leave
+			fi
+		:: else
+		fi;
+		/* wgi_lock_unstick() and offer_stands() */
+		first = heir_of(word);
+		seen = word;
+		if
+		:: word & OFFERED && first == 0 -> goto unstick
+		:: !(word & OFFERED) && is_killed(holder(word)) -> mark = DIED; goto unstick
+		:: first != 0 && is_killed(owner[first - 1] - 1) ->
+#ifdef BUG_HEIR_IS_OWNER
+			mark = DIED;
+#endif
+			state[first - 1] = ABSENT;
+			goto unstick
+		:: else
+		fi;
+		if
+		:: first != 0 && (ending || own_ticket == 0) && state[first - 1] == ABSENT ->
+			goto unstick
+#ifndef BUG_ENDLESS_OFFER
+		:: first != 0 && lapsed -> goto pass_over
+#endif
+		:: else
+		fi;
+		if
+		:: first != 0 && timer_may_fire -> timers++; goto pass_over
+		:: first = 0; seen = 0
+		fi;
+		/* sleep_in_queue() */
+		if
+		:: own_ticket == 0 -> goto done
+		:: else -> word = (word | QUEUED) & ~WOKEN
+		fi
+	}
+	atomic {
+		if
+		:: state[record] != AWAKE -> goto rise
+		:: else -> state[record] = ASLEEP
+		fi;
+		if
+		:: ending -> goto leave
+		:: else
+		fi
+	}
+	atomic {
+		if
+		:: state[record] == ASLEEP -> fall_asleep(record + 1)
+		:: else -> goto rise
+		fi
+	}
+	atomic {
+		wake_up();
+		goto rise
+	}
+
+	/* wgi_queue_leave(), and the end of wgi_lock_acquire() */
+leave:	state[record] = ABSENT;
+	atomic {
+		owner[record] = 0;
+		record = 0;
+		offer = (ending -> offer_to(own_ticket) : 0);
+		own_ticket = 0;
+		if
+#ifdef BUG_QUIET_TIMEOUT
+		:: ending -> goto done
+#else
+		:: ending -> ending = false; goto keep_moving
+#endif
+		:: else
+		fi
+	}
+
+	/* wgi_lock_release_slowly(). While a waiter is on its way, only some releases look. */
+release:
+	atomic {
+		assert((word & CLAIM) == claim_of(me));
+		if
+		:: (word & (QUEUED | WOKEN)) != QUEUED ->
+			let_go();
+			word = word & ~CLAIM;
+			goto handed
+		:: word & QUEUED -> seen = word; why = RELEASING; goto scan
+		fi
+	}
+
+pass_over:
+	atomic {
+		state[first - 1] = (state[first - 1] == ASLEEP -> ASLEEP : ABSENT);
+unstick:	first = 0;
+		why = UNSTICKING;
+		resume = true
+	}
+
+	/* wgi_queue_first(), and then hand_on() or rouse_first() */
+scan:	atomic {
+		first = (is_before(0, 1) -> 1 : (is_present(1) -> 2 : 0));
+		first_ticket = (first != 0 -> ticket[first - 1] : 0);
+		if
+		:: why == ROUSING && first == 0 -> goto handed
+		:: why == ROUSING && first != 0 -> goto call
+		:: else
+		fi
+	}
+	atomic {
+		if
+		:: word != seen ->
+			forget_first(); seen = 0; mark = 0;
+			if
+			:: why == RELEASING -> goto release
+			:: why == UNSTICKING -> goto handed
+			:: why == MOVING -> goto keep_moving
+			fi
+		:: else
+		fi;
+		if
+		:: first == 0 -> word = seen & DIED | mark
+		:: first != 0 -> word = seen & DIED | mark | QUEUED | WOKEN
+		:: first != 0 ->
+			word = seen & DIED | mark | QUEUED | offer_to(first_ticket);
+			lapsed = false
+		fi;
+		let_go();
+		offer = word & CLAIM;
+		seen = 0; mark = 0; why = 0;
+		if
+#ifdef BUG_NO_SECOND_LOOK
+		:: first == 0 -> goto handed
+#else
+		:: first == 0 -> goto look_again
+#endif
+		:: else
+		fi
+	}
+	/* wgi_queue_call() */
+call:	atomic {
+		if
+		:: state[first - 1] == ABSENT -> goto silence
+		:: state[first - 1] == ASLEEP -> state[first - 1] = CALLED
+		:: else -> state[first - 1] = CALLED; goto answer
+		fi
+	}
+	atomic {
+		wake_all(first);
+		if
+		:: woken > 0 -> goto answer
+		:: else
+		fi
+	}
+	atomic {
+		if
+		:: state[first - 1] == CALLED -> state[first - 1] = ABSENT; goto silence
+		:: else
+		fi
+	}
+answer:	atomic {
+		if
+		:: ticket[first - 1] == first_ticket -> forget_first(); goto handed
+		:: else
+		fi;
+silence:	forget_first();
+		if
+		:: why == ROUSING -> goto scan
+		:: why != ROUSING && !(offer & OFFERED) -> goto keep_moving
+		:: else
+		fi
+	}
+	/* may_yet_come() */
+	atomic {
+		if
+		:: heir_of(offer) != 0 && !is_killed(owner[heir_of(offer) - 1] - 1) ->
+			offer = 0;
+			why = ROUSING;
+			goto scan
+		:: else -> goto keep_moving
+		fi
+	}
+
+look_again:
+	atomic {
+		if
+		:: !is_present(0) && !is_present(1) -> goto handed
+		:: else
+		fi
+	}
+
+	/* keep_queue_moving() */
+keep_moving:
+	atomic {
+		if
+		:: is_free(word) || (word & CLAIM) == offer -> seen = word; why = MOVING; goto scan
+		:: else -> word = (word | QUEUED) & ~WOKEN
+		fi;
+handed:		offer = 0;
+		why = 0;
+		if
+		:: resume ->
+			resume = false;
+			if
+			:: own_ticket == 0 -> goto look
+			:: else -> goto rise
+			fi
+		:: !resume && me == 0 && !tried && FAULTS == 0 -> tried = true; goto look
+		:: else
+		fi;
+done:		forget();
+		finished = finished | SET(me)
+	}
+	} OR_MEET_FATE
+}

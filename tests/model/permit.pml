@@ -1,0 +1,331 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The semaphore of lib/permit.c and lib/sem.c.
+ *
+ * After every step, the value and the shares add up to the permits that exist, and the share of a
+ * live owner is what it has been given. Everyone who runs finishes.
+ *
+ * CASE_CALM    nobody fails. Actor 0 posts twice, from a value of 0. The
+ *              others each wait or acquire, may give the permit back, and may time out.
+ * CASE_FAULTS  there is one permit. Actors 0 and 1 acquire and release it. Actor 2 does too, in
+ *              the seat of actor 0 once that is dead, or else it waits and posts. Actor 0 is
+ *              killed, and then perhaps another while a recovery or a move is under way.
+ *
+ * BUG_NO_RELAY        (CASE_CALM) a woken taker that leaves permits does not wake the next
+ * BUG_ONE_SIGHT       (CASE_FAULTS) a helper applies an intent without looking at the word again
+ * BUG_SAME_STAMP      (CASE_FAULTS) a finished move leaves the stamp as it was
+ * BUG_TRUSTS_INTENT   (CASE_FAULTS) a reclaimer does not first complete the owner's last move
+ */
+#define ACTORS 3
+#define SEATS  3
+#define TICKS  2
+#ifdef CASE_FAULTS
+#define FAULTS  2
+#define TIMERS  0
+#define INITIAL 1
+#else
+#define FAULTS  0
+#define TIMERS  1
+#define INITIAL 0
+#endif
+
+/* The word. MOVE is its high half: the stamp, and the pending seat + 1. */
+#define VALUE     3
+#define SLEEPERS  4
+#define PENDING   24
+#define STAMP_ONE 32
+#define MOVE      (~(VALUE | SLEEPERS))
+
+#define naming(seat)    ((seat + 1) << 3)
+#define pending_seat(w) (((w & PENDING) >> 3) - 1)
+
+/* A share. */
+#define COUNT   3
+#define TAKE    4
+#define GIVE    8
+#define RECLAIM 12
+#define INTENT  12
+
+#define next_version(s) ((s | COUNT | INTENT) + 1)
+#define is_empty(s)     ((s & (COUNT | INTENT)) == 0)
+#define when_applied(s) \
+	((s & INTENT) == RECLAIM -> 0 : \
+	 (s & COUNT) + ((s & INTENT) == TAKE) - ((s & INTENT) == GIVE))
+
+#define FUTEX 1
+
+short word = INITIAL;
+byte share[SEATS];
+byte tenant[SEATS] = { 0, 1, 2 };
+
+#define is_vacant(seat) is_killed(tenant[seat])
+#define is_left(seat)   (is_vacant(seat) && !is_empty(share[seat]))
+/* wgi_permit_count() */
+#define permits_in(seat) \
+	(pending_seat(word) == seat -> when_applied(share[seat]) : share[seat] & COUNT)
+
+/* The truth: permits posted and not waited for, and the sets of actors that hold one. */
+byte permits = INITIAL;
+byte owning, borrowing;
+
+/* A stop adds nothing here: a move needs nobody's help, and a kill swallows a wake as well. */
+#define may_kill(actor) \
+	(actor == 0 || (killed && (is_left(0) || word & PENDING) && !(borrowing & SET(actor))))
+#define may_stop(actor) false
+#include "fate.inc"
+
+#define is_right(seat) (is_vacant(seat) || permits_in(seat) == (owning >> tenant[seat] & 1))
+
+inline audit()
+{
+	assert((word & VALUE) + permits_in(0) + permits_in(1) + permits_in(2) == permits);
+	assert(is_right(0) && is_right(1) && is_right(2))
+}
+
+/* wgi_sem_taken(). It leaves in `owed` the wakes that wgi_sem_after_take() will make. */
+inline take_one()
+{
+#ifndef BUG_NO_RELAY
+	owed = slept && (word & VALUE) > 1;
+#endif
+	word = (word - 1) | (slept && (word & VALUE) == 1 -> SLEEPERS : 0);
+	slept = false;
+	ending = false
+}
+
+inline put_back(count)
+{
+	owed = (word & SLEEPERS) != 0;
+	word = (word + count) & ~SLEEPERS
+}
+
+inline pay_wake()
+{
+	if
+	:: owed -> wake_from(1, FUTEX, 1)
+	:: owed -> wake_from(2, FUTEX, 1)
+	:: else
+	fi;
+	owed = false
+}
+
+inline apply(seat, intended)
+{
+	if
+	:: intended & INTENT && share[seat] == intended ->
+		share[seat] = next_version(intended) | when_applied(intended);
+		audit()
+	:: else
+	fi
+}
+
+/* Where settled_word() returns to. */
+#define TO_STATE   1
+#define TO_RECLAIM 2
+#define TO_MOVE    3
+#define TO_WAKE    4
+
+inline forget()
+{
+	seen = 0; seat = 0; subject = 0; stated = 0; helped = 0; back = 0; posts = 0;
+	plain = false; seated = false; slept = false; owed = false; timed = false; ending = false
+}
+
+active [ACTORS] proctype user() provided (has_turn)
+{
+	short seen;
+	byte seat, subject, stated, helped, back, posts;
+	bool plain, seated, slept, owed, timed, ending;
+
+	{
+	atomic {
+		seat = me;
+		seated = true;
+		if
+#ifdef CASE_FAULTS
+		:: me < 2
+		:: me == 2 -> plain = true
+		:: me == 2 && is_vacant(0) -> seat = 0; seated = false; goto reclaim
+#else
+		:: me == 0 -> posts = 2; goto post
+		:: me > 0 -> plain = true
+		:: me == 2
+#endif
+		fi;
+		goto take
+	}
+
+	/* try_plain() or try_owned(), and then await_permit() */
+take:	atomic {
+		if
+		:: word & VALUE && plain ->
+			take_one();
+			permits--;
+			borrowing = borrowing | SET(me);
+			goto wake
+		:: word & VALUE && !plain -> back = TO_STATE; goto settle
+		:: else -> word = word | SLEEPERS
+		fi
+	}
+	atomic {
+		if
+		:: is_left(0) -> subject = 0; goto reclaim
+		:: is_left(1) -> subject = 1; goto reclaim
+		:: else
+		fi;
+		if
+		:: ending -> goto done
+		:: else
+		fi
+	}
+	atomic {
+		if
+		:: (word & ~MOVE) == SLEEPERS -> fall_asleep(FUTEX)
+		:: else -> slept = true; goto take
+		fi
+	}
+	atomic { wake_up(); slept = true; goto take }
+
+	/* wgi_permit_reclaim() */
+reclaim:
+	stated = share[subject];
+	atomic {
+		if
+		:: is_empty(stated) || !is_vacant(subject) -> stated = 0; subject = 0; goto next
+		:: else
+		fi;
+		if
+		:: (stated & INTENT) == RECLAIM -> back = TO_MOVE; goto settle
+#ifdef BUG_TRUSTS_INTENT
+		:: else -> goto condemn
+#else
+		:: else -> back = TO_RECLAIM; goto settle
+#endif
+		fi
+	}
+condemn:
+	atomic {
+		if
+		:: share[subject] == stated ->
+			share[subject] = next_version(stated) | stated & COUNT | RECLAIM;
+			audit()
+		:: else
+		fi;
+		stated = 0;
+		goto reclaim
+	}
+
+	/* move_own() */
+state:	atomic {
+		subject = seat;
+		stated = next_version(share[seat]) | share[seat] & COUNT;
+		stated = stated | (owning & SET(me) -> GIVE : TAKE);
+		share[seat] = stated;
+		audit();
+		back = TO_MOVE
+	}
+
+	/* settled_word(). All that matters of a stamp is that it is new. */
+settle:	atomic {
+		seen = word;
+settled:	if
+		:: seen & PENDING -> seen = seen & MOVE
+		:: !(seen & PENDING) && back == TO_MOVE -> back = 0; goto move
+		:: else ->
+			seen = 0;
+			if
+			:: back == TO_STATE -> back = 0; goto state
+			:: back == TO_RECLAIM -> back = 0; goto condemn
+			:: back == TO_WAKE -> back = 0; goto wake
+			fi
+		fi
+	}
+	helped = share[pending_seat(seen)];
+#ifndef BUG_ONE_SIGHT
+	atomic {
+		if
+		:: (word & MOVE) != seen -> helped = 0; seen = word; goto settled
+		:: else
+		fi
+	}
+#endif
+	atomic { apply(pending_seat(seen), helped); helped = 0 }
+	atomic {
+		if
+#ifdef BUG_SAME_STAMP
+		:: (word & MOVE) == seen -> word = word & ~PENDING; audit()
+#else
+		:: (word & MOVE) == seen -> word = (word & ~PENDING) + STAMP_ONE; audit()
+#endif
+		:: else
+		fi;
+		seen = word;
+		goto settled
+	}
+
+	/* move() */
+move:	atomic {
+		if
+		:: share[subject] != stated ->
+			assert((stated & INTENT) == RECLAIM);
+			seen = 0; stated = 0; subject = 0;
+			goto next
+		:: else
+		fi
+	}
+	atomic {
+		if
+		:: (stated & INTENT) == TAKE && !(seen & VALUE) ->
+			share[subject] = next_version(stated) | stated & COUNT;
+			seen = 0; stated = 0; subject = 0;
+			goto take
+		:: else
+		fi;
+		if
+		:: word != seen -> seen = 0; back = TO_MOVE; goto settle
+		:: else -> seen = 0
+		fi;
+		if
+		:: (stated & INTENT) == TAKE -> take_one(); owning = owning | SET(me)
+		:: (stated & INTENT) == GIVE -> put_back(1); owning = owning & ~SET(me); posts = 1
+		:: (stated & INTENT) == RECLAIM && stated & COUNT -> put_back((stated & COUNT))
+		:: else
+		fi;
+		word = word | naming(subject);
+		audit()
+	}
+	atomic { apply(subject, stated); stated = 0; subject = 0; back = TO_WAKE; goto settle }
+
+	/* wg_sem_post() */
+post:	atomic {
+		put_back(1);
+		permits++;
+		borrowing = borrowing & ~SET(me);
+		audit()
+	}
+wake:	atomic {
+		pay_wake();
+next:		if
+		:: posts == 2 -> posts = 1; goto post
+		:: posts == 1 -> goto done
+		:: posts == 0 && borrowing & SET(me) -> posts = 1; goto post
+		:: posts == 0 && owning & SET(me) -> back = TO_STATE; goto settle
+		:: FAULTS == 0 && (borrowing | owning) & SET(me) -> goto done
+		:: !seated -> goto claim
+		:: else -> goto take
+		fi
+	}
+
+	/* The rest of the seat's claim(). */
+claim:	atomic {
+		assert(is_empty(share[seat]));
+		tenant[seat] = me;
+		tenant[me] = 0;
+		seated = true;
+		audit()
+	}
+	atomic { share[seat] = next_version(share[seat]); goto take }
+
+done:	atomic { forget(); finished = finished | SET(me) }
+	} OR_MEET_FATE
+}

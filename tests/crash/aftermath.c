@@ -1,0 +1,156 @@
+/* SPDX-License-Identifier: MIT */
+/* What the survivors do after the blow, whatever the scenario. */
+#include "aftermath.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "actors.h"
+#include "calls.h"
+#include "history.h"
+#include "snapshot.h"
+#include "stage.h"
+
+#define TRY(op)   DO(PROBE, op, .patience = NOT_AT_ALL)
+#define BRIEF(op) DO(PROBE, op, .patience = BRIEFLY)
+
+static const struct routine {
+	/* Calls that must come back even while the victim is stopped. */
+	const struct step *probe;
+	/* Puts the object to new use, so that a victim that is continued finds all changed. */
+	const struct step *reuse;
+	/* Repeated until it is refused, which counts what was left. */
+	struct step drain;
+	/* Every call once more, with nobody else at work. */
+	const struct step *exercise;
+} routines[] = {
+	[GROUP] = {SCRIPT(DO(PROBE, ADD, 1), BRIEF(JOIN), TRY(WAIT), DO(PROBE, ADD, -1)),
+                   SCRIPT(TRY(WAIT), DO(PROBE, ADD, 1), DO(PROBE, CLEAR)), DO(PROBE, ADD, -1),
+                   SCRIPT(DO(PROBE, WAIT), DO(PROBE, CLEAR), DO(PROBE, ADD, 2),
+                          DO(PROBE, JOIN, .flags = WG_CLAIM), DO(PROBE, COUNT), DO(PROBE, FAIL),
+                          TRY(WAIT), DO(PROBE, LEAVE), TRY(WAIT), DO(PROBE, CLEAR), TRY(WAIT))},
+	[CELL] = {SCRIPT(DO(PROBE, ADD, 1), TRY(WAIT), DO(PROBE, ADD, -1)),
+                  SCRIPT(TRY(WAIT), DO(PROBE, ADD, 1)), DO(PROBE, ADD, -1), SCRIPT(TRY(WAIT))},
+	[MUTEX] = {SCRIPT(TRY(RLOCK), DO(PROBE, RUNLOCK), BRIEF(LOCK), DO(PROBE, UNLOCK)),
+                   SCRIPT(DO(PROBE, LOCK)), DO(PROBE, UNLOCK),
+                   SCRIPT(DO(PROBE, RLOCK), DO(PROBE, RUNLOCK), DO(PROBE, LOCK),
+                          DO(PROBE, CONSISTENT), DO(PROBE, UNLOCK), TRY(LOCK), DO(PROBE, UNLOCK))},
+	[SEM] = {SCRIPT(BRIEF(ACQUIRE), DO(PROBE, RELEASE)),
+                 SCRIPT(DO(PROBE, POST, 1), TRY(ACQUIRE)), TRY(TAKE),
+                 SCRIPT(DO(PROBE, POST, 1), TRY(ACQUIRE), TRY(TAKE), DO(PROBE, RELEASE),
+                        TRY(TAKE))},
+};
+
+static void play_out(struct step step)
+{
+	play_step(step);
+	actors_await_due();
+}
+
+static void play_routine(const struct step *script)
+{
+	for (; script->op != END; script++)
+		play_out(*script);
+	check_snapshot();
+}
+
+static void drain(void)
+{
+	do
+		play_out(routines[subject].drain);
+	while (parts[PROBE].has_handle && !parts[PROBE].calling && parts[PROBE].result == 0);
+}
+
+/* Returns whether there was anything to do for the actor. */
+static bool relieve(enum who who)
+{
+	const struct part *part = &parts[who];
+
+	if (part->life == STOPPED)
+		return false;
+	if (!part->calling && part->holds > 0)
+		play_out((struct step)DO(who, part->release));
+	else if (part->has_lent && parts[CHILD].life != DEAD)
+		play_out((struct step)DO(CHILD, KILL));
+	else
+		return false;
+	return true;
+}
+
+/* Gives back what the running actors hold, and then what that lets them take. */
+static void release_all(void)
+{
+	for (enum who who = VICTIM; who < ACTORS; who++)
+		if (relieve(who))
+			who = NOBODY;
+	if (subject == GROUP || subject == CELL)
+		drain();
+}
+
+static enum who find_caller(void)
+{
+	for (enum who who = VICTIM; who < ACTORS; who++)
+		if (parts[who].calling)
+			return who;
+	return NOBODY;
+}
+
+static void wind_down(void)
+{
+	for (enum who who = VICTIM; who < ACTORS; who++)
+		if (parts[who].life == STOPPED)
+			play_out((struct step)DO(who, CONTINUE));
+	check_snapshot();
+	release_all();
+	for (int posts = 0; subject == SEM && find_caller() && posts < ACTORS; posts++) {
+		play_out((struct step)DO(PROBE, POST, 1));
+		release_all();
+	}
+	REQUIRE(find_caller() == NOBODY);
+}
+
+static void check_nothing_is_left(enum who who)
+{
+	const int64_t deadline = now_ns() + PATIENCE;
+	const pid_t pid = actor_pid(who);
+
+	/* A thread that has been joined stays in /proc for a moment. */
+	while (count_proc_entries(pid, "task") != 1) {
+		if (now_ns() > deadline)
+			fail("%s has a thread left", actor_names[who]);
+		nap(MS);
+	}
+	/* It began with the harness's descriptors, and counting those takes one more. */
+	if (count_proc_entries(pid, "fd") != count_proc_entries(getpid(), "fd") - 1)
+		fail("%s has a descriptor left", actor_names[who]);
+}
+
+void check_aftermath(const struct scenario *scenario)
+{
+	const struct routine *routine = &routines[subject];
+
+	check_snapshot();
+	for (const struct step *step = scenario->then; step && step->op != END; step++)
+		if (play_step(*step))
+			check_snapshot();
+	/* First with no help: sleepers must notice a death, or a lost wake, by themselves. */
+	actors_await_due();
+	play_routine(routine->probe);
+	release_all();
+	play_routine(routine->reuse);
+	wind_down();
+
+	for (enum who who = VICTIM; who < ACTORS; who++) {
+		if (!parts[who].has_handle)
+			continue;
+		play_out((struct step)DO(who, CLOSE));
+		check_nothing_is_left(who);
+	}
+	drain();
+	play_routine(routine->exercise);
+	REQUIRE(parts[PROBE].has_handle && !parts[PROBE].calling);
+	if (subject != CELL)
+		play_out((struct step)DO(PROBE, UNLINK_UNUSED));
+	/* Not even a hidden file is left. */
+	REQUIRE(rmdir(wg_directory()) == 0 && mkdir(wg_directory(), 0700) == 0);
+}

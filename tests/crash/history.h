@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The set of worlds that agree with everything seen so far. Each observation narrows it, and one
+ * that no world explains is a broken promise: the trial fails there.
+ */
+#ifndef CRASH_HISTORY_H
+#define CRASH_HISTORY_H
+
+#include "model.h"
+
+void history_begin(const struct scenario *scenario);
+void history_call(const struct step *call);
+void history_return(enum who who, int result);
+/* A wait that sleeps has begun, and so must not miss the end of this round. */
+void history_asleep(enum who who);
+void history_life(enum who who, enum life life);
+/* VICTIM's FORK has made CHILD. */
+void history_birth(void);
+void history_death(enum who who);
+
+/* Keeps the worlds that `agrees` accepts. Returns false, and keeps all, if there is none. */
+bool history_narrow(bool (*agrees)(const struct world *world, const void *fact), const void *fact);
+/* Fails the trial, listing the worlds that were possible. */
+_Noreturn void history_reject(const char *observation);
+
+/* NOBODY if everyone may rightly stay blocked. Otherwise some call must return, such as this one.
+ */
+enum who history_due(void);
+
+#endif

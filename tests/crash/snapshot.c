@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: MIT */
+/* Checks a read-only snapshot of the object against the history. */
+#include "snapshot.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "actors.h"
+#include "calls.h"
+#include "history.h"
+
+enum { FAILURES_LISTED = 64 };
+
+static enum who labelled(const char *label, pid_t pid)
+{
+	for (enum who who = VICTIM; who < ACTORS; who++)
+		if (strcmp(label, actor_names[who]) == 0 &&
+		    (who == CHILD || who == actor_with_pid(pid)))
+			return who;
+	fail("a snapshot has the label '%s' with pid %d", label, (int)pid);
+}
+
+static struct object translate(const wg_status *status)
+{
+	struct object seen = {.count = (int)status->count - (int)status->task_count,
+	                      .initial = status->initial,
+	                      .limit = (int)status->limit,
+	                      .ended = (int)status->ended,
+	                      .marked = status->owner_died};
+
+	for (size_t i = 0; i < status->task_count; i++)
+		seen.held[labelled(status->tasks[i]->label, status->tasks[i]->pid)]++;
+	REQUIRE(status->failure_count ==
+	        (status->failed < FAILURES_LISTED ? status->failed : FAILURES_LISTED));
+	for (size_t i = 0; i < status->failure_count; i++) {
+		const wg_failure_info *failure = status->failures[i];
+
+		REQUIRE(failure->status == (failure->died ? 0 : STATUS));
+		(failure->died ? seen.deaths
+		               : seen.failures)[labelled(failure->label, failure->pid)]++;
+	}
+	/* Only the victim's failure ever comes after the records are full. */
+	seen.failures[VICTIM] += (int)(status->failed - status->failure_count);
+	for (size_t i = 0; i < status->holder_count; i++) {
+		const wg_holder_info *holder = status->holders[i];
+		const enum who who = actor_with_pid(holder->pid);
+
+		REQUIRE(who != NOBODY);
+		if (subject == SEM || holder->shared) {
+			seen.held[who] += (int)holder->count;
+		} else {
+			REQUIRE(seen.writer == NOBODY && holder->count == 1);
+			seen.writer = (int)who;
+		}
+	}
+	return seen;
+}
+
+static uint32_t count_callers(void)
+{
+	uint32_t callers = 0;
+
+	for (enum who who = VICTIM; who < ACTORS; who++)
+		callers += parts[who].calling;
+	return callers;
+}
+
+/* `seen` is NULL for a name that does not exist. */
+static bool shows(const struct world *world, const void *fact)
+{
+	const struct object *seen = fact;
+	struct object expected = world->objects[world->named];
+
+	if (!seen || !world->named)
+		return !seen && !world->named;
+	/*
+	 * A group counts 1 until the live process that is ending its round has done so. Whoever saw
+	 * 0 could begin the next round, and this one's waiters would stay.
+	 */
+	if (subject == GROUP && expected.count + total(expected.held) == 0)
+		expected.count = (someone_is_settling(world) && !total(expected.orphans)) ||
+		                 (seen->count == 1 && count_callers() > 0);
+	/* A snapshot counts the dead as dead, without making anyone else notice them. */
+	for (int i = 0; i < ACTORS; i++) {
+		expected.deaths[i] += expected.orphans[i];
+		expected.ended += expected.orphans[i];
+		expected.orphans[i] = 0;
+	}
+	expected.unsettled = 0;
+	return memcmp(&expected, seen, sizeof(expected)) == 0;
+}
+
+void check_snapshot(void)
+{
+	wg_status *status;
+	char text[160];
+
+	if (subject == CELL)
+		return;
+	const int result = wg_stat(OBJECT, &status);
+
+	if (result == -ENOENT) {
+		if (!history_narrow(shows, NULL))
+			history_reject("the name missing");
+		return;
+	}
+	if (result != 0)
+		fail("wg_stat() returns %d", result);
+	REQUIRE((int)status->type == (int)subject && status->mode == 0600);
+	REQUIRE(status->waiters <= count_callers());
+
+	const struct object seen = translate(status);
+
+	wg_status_free(status);
+	snprintf(text, sizeof(text),
+	         "a snapshot with count %d, held %d, failed %d, died %d, ended %d, writer %s, mark "
+	         "%d",
+	         seen.count, total(seen.held), total(seen.failures), total(seen.deaths), seen.ended,
+	         actor_names[seen.writer], seen.marked);
+	if (!history_narrow(shows, &seen))
+		history_reject(text);
+	note("%s", text);
+}

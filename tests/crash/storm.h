@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: MIT */
+/* What the storm's driver and its workloads, one for each type of object, know of each other. */
+#ifndef CRASH_STORM_H
+#define CRASH_STORM_H
+
+#include <waitgroup.h>
+
+#include "support.h"
+
+#define WORKERS 5
+
+/* What calls have done to the object, or what one call would do. */
+struct tally {
+	int64_t count; /* the counter, or the permits that exist */
+	int64_t tasks;
+	int64_t ended;
+	int64_t failed;
+};
+
+/*
+ * A worker's books. A kill leaves at most one call in doubt: the truth is books[entries / 2 % 2]
+ * or, while `entries` is odd, perhaps the other one.
+ */
+struct worker {
+	struct tally books[2];
+	_Atomic uint32_t entries;
+	_Atomic uint32_t resting_after; /* the last round that it finished */
+	_Atomic bool doomed;            /* set before the kill is sent */
+	_Atomic bool waiting;           /* group: holds nothing, and waits for the audit's done */
+	_Atomic bool writing;           /* mutex: may be holding the write lock */
+	uint64_t calls;
+} __attribute__((aligned(64)));
+
+/* Shared by one object's workers and their supervisor. */
+struct arena {
+	struct worker workers[WORKERS];
+	_Atomic uint32_t round;  /* odd while the workers work */
+	_Atomic uint64_t inside; /* a byte for each worker: see occupy() */
+	_Atomic uint32_t limit;  /* group: changes between rounds */
+	_Atomic uint32_t repairs;
+	/* Plain data that the mutex guards. They differ only while a writer is inside. */
+	volatile uint64_t first, second;
+};
+
+struct workload {
+	const char *name;
+	/* Creates the object or opens it. Each process has its own handle. */
+	void (*open)(void);
+	void (*close)(void);
+	/* A few calls, after which the worker holds nothing. */
+	void (*work)(void);
+	/* The supervisor's calls while a worker is stopped. */
+	void (*probe)(void);
+	/* Checks the object once the living are at rest, and makes it as new. */
+	void (*audit)(void);
+};
+
+extern const struct workload group_workload, mutex_workload, sem_workload;
+
+extern struct arena *arena;
+extern struct worker *self; /* NULL in the supervisor */
+
+uint32_t random_below(uint32_t bound);
+/* 0, a moment or no limit. */
+int64_t random_timeout(void);
+/* Passes a little time, now and then off the processor. */
+void dawdle(void);
+
+/* Bracket a call that has this effect if it returns 0. `refusal` is its one legal error. */
+void books_begin(struct tally effect);
+bool books_end(int result, int refusal);
+/* Fails unless the books, with some choice for each call in doubt, add up to what was found. */
+void books_balance(struct tally found);
+
+/* Adds to this worker's byte. Returns the sum of the bytes of all who are surely alive. */
+uint32_t occupy(int weight);
+
+wg_status *snapshot(void);
+/* Returns once every living worker rests or, if that will do, is `waiting`. */
+void await_rest(bool waiting_will_do);
+
+#endif

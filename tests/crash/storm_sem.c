@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: MIT */
+/* The storm on a semaphore: no permit is lost or made, and no more than that many are held. */
+#include <errno.h>
+
+#include "storm.h"
+
+enum { PERMITS = 3 };
+
+static wg_sem *sem;
+
+static void open_sem(void)
+{
+	REQUIRE(wg_sem_open(OBJECT, WG_CREATE, 0600, PERMITS, &sem) == 0);
+}
+
+static void close_sem(void)
+{
+	wg_sem_close(sem);
+}
+
+static void use_permits(int permits)
+{
+	REQUIRE(occupy(permits) <= PERMITS);
+	dawdle();
+	occupy(-permits);
+}
+
+static bool acquire(int64_t timeout)
+{
+	const int result = wg_sem_acquire(sem, timeout, 0);
+
+	REQUIRE(result == 0 || (result == -ETIMEDOUT && timeout != WG_FOREVER));
+	return result == 0;
+}
+
+static void wait_and_post(void)
+{
+	const int64_t timeout = random_timeout();
+
+	books_begin((struct tally){.count = -1});
+	if (!books_end(wg_sem_wait(sem, timeout, 0), timeout == WG_FOREVER ? 0 : -ETIMEDOUT))
+		return;
+	use_permits(1);
+	books_begin((struct tally){.count = 1});
+	books_end(wg_sem_post(sem, 1), 0);
+}
+
+static void work(void)
+{
+	/* A plain permit dies with its taker, so too few take them to use up the last one. */
+	if (self - arena->workers < PERMITS - 1 && random_below(4) == 0) {
+		wait_and_post();
+	} else if (acquire(random_timeout())) {
+		int held = 1 + (random_below(4) == 0 && acquire(0));
+
+		use_permits(held);
+		while (held--)
+			REQUIRE(wg_sem_release(sem) == 0);
+	}
+}
+
+static void probe(void)
+{
+	if (acquire(50 * US))
+		REQUIRE(wg_sem_release(sem) == 0);
+}
+
+static void audit(void)
+{
+	wg_status *status = snapshot();
+
+	REQUIRE(status->holder_count == 0 && status->waiters == 0);
+	books_balance((struct tally){.count = status->count - PERMITS});
+	for (int64_t i = 0; i < status->count; i++)
+		REQUIRE(wg_sem_wait(sem, PATIENCE, 0) == 0);
+	REQUIRE(wg_sem_wait(sem, 0, 0) == -ETIMEDOUT);
+	REQUIRE(wg_sem_post(sem, PERMITS) == 0);
+	wg_status_free(status);
+}
+
+const struct workload sem_workload = {"sem", open_sem, close_sem, work, probe, audit};

@@ -1,0 +1,203 @@
+/* SPDX-License-Identifier: MIT */
+/* What the crash-point harness and the storm share: time, processes, scratch space and TAP. */
+#include "support.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <ftw.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+static char diary[32768];
+static size_t diary_length;
+
+int64_t now_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * SECOND + now.tv_nsec;
+}
+
+void bell_wait(_Atomic uint32_t *word, uint32_t seen, int64_t timeout_ns)
+{
+	const long timeout[2] = {(long)(timeout_ns / SECOND), (long)(timeout_ns % SECOND)};
+
+	syscall(SYS_futex, word, FUTEX_OP_WAIT, seen, timeout);
+}
+
+void bell_ring(_Atomic uint32_t *word)
+{
+	atomic_fetch_add(word, 1);
+	syscall(SYS_futex, word, FUTEX_OP_WAKE, INT_MAX);
+}
+
+void nap(int64_t ns)
+{
+	_Atomic uint32_t silent = 0;
+
+	bell_wait(&silent, 0, ns);
+}
+
+void *shared_memory(size_t size)
+{
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+	REQUIRE(memory != MAP_FAILED);
+	return memory;
+}
+
+pid_t spawn(void)
+{
+	const pid_t parent = getpid();
+
+	fflush(stdout);
+	const pid_t pid = fork();
+
+	REQUIRE(pid >= 0);
+	if (pid == 0 && (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != parent))
+		_exit(1);
+	return pid;
+}
+
+int await_child(pid_t pid, int options)
+{
+	int status;
+
+	REQUIRE(waitpid(pid, &status, options) == pid);
+	return status;
+}
+
+static DIR *open_proc(pid_t pid, const char *what)
+{
+	char path[64];
+
+	snprintf(path, sizeof(path), "/proc/%d/%s", (int)pid, what);
+	return opendir(path);
+}
+
+static const char *next_name(DIR *directory)
+{
+	const struct dirent *entry;
+
+	while ((entry = readdir(directory)) && entry->d_name[0] == '.')
+		;
+	return entry ? entry->d_name : NULL;
+}
+
+static bool thread_is_in_state(DIR *threads, const char *name, char state)
+{
+	const char field[] = {')', ' ', state, '\0'};
+	char text[NAME_MAX + sizeof("/stat")];
+
+	snprintf(text, sizeof(text), "%s/stat", name);
+	const int fd = openat(dirfd(threads), text, O_RDONLY);
+
+	if (fd < 0)
+		return false;
+	const ssize_t length = read(fd, text, sizeof(text) - 1);
+
+	close(fd);
+	text[length > 0 ? length : 0] = '\0';
+	return strstr(text, field) != NULL;
+}
+
+bool is_in_state(pid_t pid, enum state state)
+{
+	DIR *threads = open_proc(pid, "task");
+	bool all = true;
+
+	if (!threads)
+		return state == ENDED;
+	for (const char *name; all && (name = next_name(threads));)
+		all = thread_is_in_state(threads, name, (char)state);
+	closedir(threads);
+	return all;
+}
+
+int count_proc_entries(pid_t pid, const char *what)
+{
+	DIR *directory = open_proc(pid, what);
+	int count = 0;
+
+	if (!directory)
+		return -1;
+	while (next_name(directory))
+		count++;
+	closedir(directory);
+	return count;
+}
+
+char *scratch_make(void)
+{
+	const char *parent = access("/dev/shm", W_OK) == 0 ? "/dev/shm" : "/tmp";
+	char *path;
+
+	REQUIRE(asprintf(&path, "%s/waitgroup-crash.XXXXXX", parent) > 0);
+	REQUIRE(mkdtemp(path) && setenv("WG_DIR", path, 1) == 0);
+	return path;
+}
+
+static int remove_entry(const char *path, const struct stat *info, int type, struct FTW *place)
+{
+	(void)info, (void)type, (void)place;
+	return remove(path);
+}
+
+void scratch_remove(char *path)
+{
+	REQUIRE(nftw(path, remove_entry, 4, FTW_DEPTH | FTW_PHYS) == 0);
+	free(path);
+}
+
+uint64_t number_from_environment(const char *name, uint64_t fallback)
+{
+	const char *text = getenv(name);
+
+	if (!text)
+		return fallback;
+	errno = 0;
+	const uint64_t number = strtoull(text, NULL, 10);
+
+	if (errno || !*text || text[strspn(text, "0123456789")])
+		fail("%s must be a decimal number, not '%s'", name, text);
+	return number;
+}
+
+void note(const char *format, ...)
+{
+	char line[256];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(line, sizeof(line), format, arguments);
+	va_end(arguments);
+	if (diary_length + sizeof(line) + sizeof("#   \n") < sizeof(diary))
+		diary_length += (size_t)sprintf(diary + diary_length, "#   %s\n", line);
+}
+
+void fail(const char *format, ...)
+{
+	static char report[sizeof(diary) + 1024];
+	char reason[512];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(reason, sizeof(reason), format, arguments);
+	va_end(arguments);
+	/* One write, because other processes report at the same time. */
+	const int length = snprintf(report, sizeof(report), "%s# FAILED: %s\n", diary, reason);
+
+	fflush(stdout);
+	_exit(write(STDOUT_FILENO, report, (size_t)length) == length ? 1 : 2);
+}

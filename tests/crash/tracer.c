@@ -1,0 +1,335 @@
+/* SPDX-License-Identifier: MIT */
+/* Finding the crash points of a call with ptrace, and bringing a process to one of them. */
+#include "tracer.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stddef.h>
+#include <sys/ptrace.h>
+#include <sys/syscall.h>
+#include <sys/user.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+#ifdef __x86_64__
+#define KNOWN_MACHINE  true
+#define REGISTER(name) offsetof(struct user, regs.name)
+#else
+#define KNOWN_MACHINE  false
+#define REGISTER(name) 0
+#endif
+
+enum { SYSCALL_OPCODE = 0x050f, BREAKPOINT_OPCODE = 0xcc, LOCK_PREFIX = 0xf0 };
+enum { SYSCALL_TRAP = SIGTRAP | 0x80 };
+
+/* A sleep counts once it has outlasted the library's first, which leads to the watcher. */
+#define LONG_SLEEP (3 * MS)
+
+static pid_t tracee;
+static pid_t forked;
+static uintptr_t stack_at_start;
+static struct landmark landmarks[1024];
+static size_t landmark_count;
+
+static long request(int what, uintptr_t address, uintptr_t data)
+{
+	errno = 0;
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr): these are another process's addresses. */
+	const long result = ptrace(what, tracee, (void *)address, (void *)data);
+
+	if (errno)
+		fail("ptrace request %d: errno %d", what, errno);
+	return result;
+}
+
+static uintptr_t read_register(uintptr_t which)
+{
+	return (uintptr_t)request(PTRACE_PEEKUSER, which, 0);
+}
+
+static bool is_syscall(uintptr_t address)
+{
+	return (request(PTRACE_PEEKTEXT, address, 0) & 0xffff) == SYSCALL_OPCODE;
+}
+
+/* The trap that a stop reports. For any other stop it resumes the tracee and returns 0. */
+static int trap_of(int status, int how)
+{
+	const int event = status >> 16;
+	unsigned long child;
+
+	if (!WIFSTOPPED(status))
+		fail("the victim ended by itself, with wait status %#x", (unsigned)status);
+	if (!event && (WSTOPSIG(status) == SIGTRAP || WSTOPSIG(status) == SYSCALL_TRAP))
+		return WSTOPSIG(status);
+	if (event == PTRACE_EVENT_FORK) {
+		request(PTRACE_GETEVENTMSG, 0, (uintptr_t)&child);
+		forked = (pid_t)child;
+	}
+	request(how, 0, event ? 0 : WSTOPSIG(status));
+	return 0;
+}
+
+static int await_trap(int how)
+{
+	int trap;
+
+	while (!(trap = trap_of(await_child(tracee, __WALL), how)))
+		;
+	return trap;
+}
+
+static int resume(int how)
+{
+	request(how, 0, 0);
+	return await_trap(how);
+}
+
+/* Executes the instruction at `from`, all of it if it repeats. Returns the next one's address. */
+static uintptr_t step(uintptr_t from)
+{
+	uintptr_t to;
+
+	do
+		resume(PTRACE_SINGLESTEP);
+	while ((to = read_register(REGISTER(rip))) == from);
+	return to;
+}
+
+/* Runs at full speed to `address`. False if a system call comes first. */
+static bool run_to(uintptr_t address)
+{
+	const uintptr_t text = (uintptr_t)request(PTRACE_PEEKTEXT, address, 0);
+
+	request(PTRACE_POKETEXT, address, (text & ~(uintptr_t)0xff) | BREAKPOINT_OPCODE);
+	if (resume(PTRACE_SYSCALL) != SIGTRAP)
+		return false;
+	request(PTRACE_POKETEXT, address, text);
+	request(PTRACE_POKEUSER, REGISTER(rip), address);
+	return true;
+}
+
+static bool same_landmark(struct landmark a, struct landmark b)
+{
+	return a.number == b.number && a.depth == b.depth && a.nth == b.nth;
+}
+
+bool same_point(const struct point *a, const struct point *b)
+{
+	return a->moment == b->moment && same_landmark(a->after, b->after) &&
+	       a->address == b->address && a->arrivals == b->arrivals;
+}
+
+static struct landmark enter_syscall(void)
+{
+	REQUIRE(resume(PTRACE_SYSCALL) == SYSCALL_TRAP);
+	struct landmark here = {(long)read_register(REGISTER(orig_rax)),
+	                        stack_at_start - read_register(REGISTER(rsp)), 1};
+
+	for (size_t i = 0; i < landmark_count; i++)
+		here.nth += landmarks[i].number == here.number && landmarks[i].depth == here.depth;
+	if (landmark_count == LENGTH(landmarks))
+		fail("the victim's call does not end");
+	return landmarks[landmark_count++] = here;
+}
+
+/* Runs the system call that was entered. False if it is left in a long sleep. */
+static bool run_syscall(void)
+{
+	const struct timespec look = {.tv_nsec = LONG_SLEEP};
+	sigset_t children;
+	int status;
+
+	sigemptyset(&children);
+	sigaddset(&children, SIGCHLD);
+	request(PTRACE_SYSCALL, 0, 0);
+	for (int looks_asleep = 0;;) {
+		if (waitpid(tracee, &status, __WALL | WNOHANG) == tracee) {
+			if (trap_of(status, PTRACE_SYSCALL))
+				return true;
+		} else if (looks_asleep == 2) {
+			return false;
+		} else if (sigtimedwait(&children, NULL, &look) < 0) {
+			looks_asleep = is_in_state(tracee, ASLEEP) ? looks_asleep + 1 : 0;
+		}
+	}
+}
+
+/* A child starts out traced, and stopped. */
+static void greet_child(struct quarry *quarry)
+{
+	const pid_t parent = tracee;
+
+	REQUIRE(WIFSTOPPED(await_child(forked, __WALL)));
+	quarry->forked(forked);
+	if (!quarry->follow_fork)
+		tracee = forked;
+	request(PTRACE_DETACH, 0, 0);
+	tracee = quarry->pid = quarry->follow_fork ? forked : parent;
+	forked = 0;
+}
+
+static bool finish_syscall(struct quarry *quarry, bool asleep)
+{
+	if (forked)
+		greet_child(quarry);
+	if (asleep) {
+		if (!quarry->asleep())
+			return false;
+		await_trap(PTRACE_SYSCALL);
+	}
+	quarry->after_syscall();
+	return true;
+}
+
+static void reach_start(struct quarry *quarry)
+{
+	await_trap(PTRACE_CONT);
+	stack_at_start = read_register(REGISTER(rsp));
+	if (!quarry->follow_fork)
+		return;
+	while (!forked)
+		resume(PTRACE_SYSCALL);
+	finish_syscall(quarry, false);
+}
+
+const char *tracer_obstacle(void)
+{
+	if (!KNOWN_MACHINE)
+		return "the tracer knows only x86-64";
+	const pid_t pid = spawn();
+
+	if (pid == 0)
+		for (;;)
+			pause();
+	const bool allowed = ptrace(PTRACE_SEIZE, pid, NULL, NULL) == 0;
+
+	kill(pid, SIGKILL);
+	await_child(pid, 0);
+	if (!allowed)
+		return "ptrace is denied";
+	return count_proc_entries(getpid(), "task") > 0 ? NULL : "/proc is missing";
+}
+
+void tracer_attach(const struct quarry *quarry)
+{
+	sigset_t children;
+
+	sigemptyset(&children);
+	sigaddset(&children, SIGCHLD);
+	sigprocmask(SIG_BLOCK, &children, NULL);
+	tracee = quarry->pid;
+	landmark_count = 0;
+	request(PTRACE_SEIZE, 0, PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEFORK);
+}
+
+static void record(struct survey *survey, struct point point, enum moment moment)
+{
+	REQUIRE(survey->count < LENGTH(survey->points));
+	point.moment = moment;
+	survey->points[survey->count++] = point;
+}
+
+static struct point point_at(struct landmark after, const uintptr_t *trail, size_t last)
+{
+	struct point point = {.after = after, .address = trail[last]};
+
+	for (size_t i = 1; i <= last; i++)
+		point.arrivals += trail[i] == point.address;
+	return point;
+}
+
+/* Steps to the next system call. False if the call returns first. */
+static bool survey_stretch(const struct quarry *quarry, struct survey *survey,
+                           struct landmark after)
+{
+	static uintptr_t trail[1 << 20];
+	size_t last = 0;
+
+	trail[0] = read_register(REGISTER(rip));
+	quarry->changed();
+	for (; !is_syscall(trail[last]); survey->steps++) {
+		REQUIRE(++last < LENGTH(trail));
+		trail[last] = step(trail[last - 1]);
+		if (quarry->returned())
+			return false;
+		if (!quarry->changed())
+			continue;
+		if ((request(PTRACE_PEEKTEXT, trail[last - 1], 0) & 0xff) == LOCK_PREFIX)
+			record(survey, point_at(after, trail, last - 1), BEFORE_UPDATE);
+		record(survey, point_at(after, trail, last), AFTER_STORE);
+	}
+	record(survey, point_at(after, trail, last), BEFORE_SYSCALL);
+	return true;
+}
+
+bool tracer_survey(struct quarry *quarry, struct survey *survey)
+{
+	struct point here = {0};
+
+	survey->count = survey->steps = 0;
+	reach_start(quarry);
+	while (survey_stretch(quarry, survey, here.after)) {
+		here.after = enter_syscall();
+		const bool asleep = !run_syscall();
+
+		if (asleep)
+			record(survey, here, INSIDE_SYSCALL);
+		if (!finish_syscall(quarry, asleep))
+			return false;
+		record(survey, here, AFTER_SYSCALL);
+	}
+	return true;
+}
+
+static bool reach_instruction(const struct point *point)
+{
+	/* A breakpoint would kill the watcher thread, which is not traced. */
+	const bool alone = count_proc_entries(tracee, "task") == 1;
+	uintptr_t address = read_register(REGISTER(rip));
+
+	for (unsigned arrivals = 0; arrivals < point->arrivals;) {
+		if (is_syscall(address))
+			return false;
+		address = step(address);
+		if (alone && address != point->address) {
+			if (!run_to(point->address))
+				return false;
+			address = point->address;
+		}
+		arrivals += address == point->address;
+	}
+	return true;
+}
+
+bool tracer_approach(struct quarry *quarry, const struct point *point)
+{
+	reach_start(quarry);
+	for (bool there = point->after.nth == 0; !there;) {
+		const struct landmark here = enter_syscall();
+
+		if (quarry->returned())
+			return false;
+		there = same_landmark(here, point->after);
+		const bool asleep = !run_syscall();
+
+		if (there && point->moment == INSIDE_SYSCALL)
+			return asleep;
+		if (!finish_syscall(quarry, asleep))
+			return false;
+	}
+	return reach_instruction(point);
+}
+
+void tracer_leave_stopped(const struct quarry *quarry)
+{
+	/* Only a stopped tracee can be let go, and one inside a system call is not. */
+	if (ptrace(PTRACE_PEEKUSER, tracee, NULL, NULL) == -1 && errno == ESRCH) {
+		request(PTRACE_INTERRUPT, 0, 0);
+		await_child(tracee, __WALL);
+	}
+	/* Sent to the process, it might reach another thread while this one runs on. */
+	REQUIRE(syscall(SYS_tgkill, quarry->pid, quarry->pid, SIGSTOP) == 0);
+	request(PTRACE_DETACH, 0, 0);
+}

@@ -6,7 +6,7 @@ EXTRA_DIST = waitgroup.map
 libwaitgroup_la_SOURCES = \
 	base.h list.h clock.h format.h about.c \
 	futex.c futex.h spin.c spin.h process.c process.h label.c label.h \
-	name.c name.h file.c file.h segment.c segment.h removal.c removal.h \
+	name.c name.h file.c file.h segment.c segment.h removal.c removal.h directory.c directory.h \
 	seat.c seat.h census.c census.h snapshot.c snapshot.h \
 	ring.h watcher.c watcher.h backend.c backend.h lookout.c lookout.h \
 	handle.c handle.h park.c park.h \

@@ -119,42 +119,48 @@ bool wgi_park_finds_dead(struct wgi_park *park, uint64_t owner)
 	return dead;
 }
 
-/* Returns whether the owner's exit will be seen. */
-static bool cover(struct wgi_park *park, uint64_t owner)
+/* true with WGI_LOCK_WATCHERS held, if this look is to have owners followed and they can be. */
+static bool begin_covering(struct wgi_park *park)
 {
 	struct wgi_handle *const handle = park->handle;
-	enum wgi_cover cover = WGI_UNCOVERED;
 
-	if (is_ours(park, owner))
-		return true;
 	if (park->look == WGI_GLANCE || park->ending || handle->backend == WGI_ONLY_FUTEX ||
 	    (park->flags & WGI_PARK_NESTED))
 		return false;
-
 	lock_watchers(park);
 
 	const int error = wgi_lookout_open(&handle->lookout, &handle->segment, handle->backend);
 
-	if (handle->lookout) {
-		wgi_lookout_listen(handle->lookout, &park->listener);
-		park->listening = true;
-		cover = wgi_lookout_cover(handle->lookout, owner);
+	if (!handle->lookout) {
+		unlock_watchers(park);
+		if (error && !(park->flags & WGI_PARK_STUBBORN))
+			park->ending = error;
+		return false;
 	}
-	unlock_watchers(park);
+	wgi_lookout_listen(handle->lookout, &park->listener);
+	park->listening = true;
+	return true;
+}
 
-	if (error && !(park->flags & WGI_PARK_STUBBORN))
-		park->ending = error;
+/* Returns whether the owner's exit will be seen. */
+static bool cover(struct wgi_park *park, uint64_t owner)
+{
+	const enum wgi_cover cover = wgi_lookout_cover(park->handle->lookout, owner);
+
 	if (cover == WGI_NOT_YET)
 		wgi_park_limit(park, wgi_now() + 2 * QUIET);
 	/* A verdict from before we listened alerted nobody. */
-	if (wgi_owner_is_buried(&handle->segment, owner))
+	if (wgi_owner_is_buried(&park->handle->segment, owner))
 		wgi_park_limit(park, 0);
 	return cover == WGI_COVERED;
 }
 
 void wgi_park_watch(struct wgi_park *park, uint64_t owner)
 {
-	cover(park, owner);
+	if (!is_ours(park, owner) && begin_covering(park)) {
+		cover(park, owner);
+		unlock_watchers(park);
+	}
 }
 
 /* Takes up where the last sweep of this handle stopped. */
@@ -186,19 +192,30 @@ static bool probe_in_turn(struct wgi_park *park, uint32_t top, wgi_owner_at *own
 bool wgi_park_sweep(struct wgi_park *park, uint32_t top, wgi_owner_at *owner_at)
 {
 	struct wgi_segment *const segment = &park->handle->segment;
+	bool asked = false;
+	bool covering = false;
 	bool covered = true;
+	bool found = false;
 
-	for (uint32_t index = 0; index < top; index++) {
+	for (uint32_t index = 0; index < top && !found; index++) {
 		const uint64_t owner = owner_at(segment, index);
 
 		if (owner == 0)
 			continue;
-		if (wgi_owner_is_buried(segment, owner))
-			return true;
 		park->owners = true;
-		covered &= cover(park, owner);
+		found = wgi_owner_is_buried(segment, owner);
+		if (found || is_ours(park, owner))
+			continue;
+		if (!asked)
+			covering = begin_covering(park);
+		asked = true;
+		covered &= covering && cover(park, owner);
 	}
-	if (park->look != WGI_PROBE || !park->owners)
+	if (covering)
+		unlock_watchers(park);
+	if (found)
+		return true;
+	if (park->look != WGI_PROBE || !asked)
 		return false;
 	return probe_in_turn(park, top, owner_at, covered ? SWEEP_COVERED : SWEEP_UNCOVERED);
 }

@@ -7,6 +7,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "directory.h"
 #include "file.h"
 #include "wait.h"
 
@@ -16,7 +17,9 @@ struct member {
 	wg_waitset *set;
 	void *cookie;
 	int result;
-	struct wgi_list in_set; /* its pending or its ready list */
+	bool in_directory;
+	uint32_t directory_version; /* as of its last check for a removal */
+	struct wgi_list in_set;     /* its pending or its ready list */
 	struct wgi_list in_group;
 };
 
@@ -31,6 +34,7 @@ struct wg_waitset {
 	enum wgi_choice backend;
 	struct wgi_watcher *shared_watcher;
 	struct crew *crews;
+	struct wgi_directory directory;
 	struct wgi_list pending;
 	struct wgi_list ready;
 	int fd; /* -1 until it is asked for */
@@ -120,10 +124,27 @@ static void sleep_through_watcher(struct member *member)
 	wgi_watch_until(&member->watch, wgi_park_until(&member->wait.park));
 }
 
+/* Whether a tick has nothing to find, as far as that can be told without a call for this group. */
+static bool is_undisturbed(struct member *member)
+{
+	const struct wgi_park *const park = &member->wait.park;
+	const uint32_t checked = member->directory_version;
+
+	if (!member->in_directory || park->owners || park->until < park->next_tick)
+		return false;
+	member->directory_version = wgi_directory_version(&member->set->directory);
+	return member->directory_version == checked &&
+	       wgi_peek(wgi_wait_futex(&member->wait)) == member->wait.expected;
+}
+
 static void member_fired(struct wgi_watch *watch, bool timed_out)
 {
 	struct member *const member = wgi_container(watch, struct member, watch);
 
+	if (timed_out && is_undisturbed(member)) {
+		wgi_watch_until(watch, wgi_now() + WGI_IDLE_TICK);
+		return;
+	}
 	wgi_park_woke(&member->wait.park, timed_out);
 
 	const int result = look(member);
@@ -205,6 +226,8 @@ static int enrol(struct member *member, wg_group *group, unsigned flags)
 			stop_waiting(member);
 			return error;
 		}
+		member->in_directory =
+			wgi_directory_holds(&member->set->directory, &group->handle.segment);
 		wgi_watch_attach(&member->watch, watcher, member_fired);
 		wgi_list_move(&member->set->pending, &member->in_set);
 		sleep_through_watcher(member);
@@ -362,5 +385,6 @@ void wg_waitset_free(wg_waitset *set)
 	if (set->fd >= 0)
 		close(set->fd);
 	unlock_set(0);
+	wgi_directory_free(&set->directory);
 	free(set);
 }

@@ -11,6 +11,7 @@ TESTS = \
 	test-name \
 	test-access \
 	test-removal \
+	test-remover \
 	test-collect \
 	test-cell \
 	test-group \

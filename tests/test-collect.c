@@ -4,16 +4,13 @@
 
 #include "format.h"
 
-#include <endian.h>
 #include <time.h>
 
 #define HOUR (3600 * SECOND)
 
 static void backdate(time_t seconds)
 {
-	const size_t low_half = BYTE_ORDER == BIG_ENDIAN ? sizeof(uint32_t) : 0;
-
-	patch_file(FILE_OF(GROUP), offsetof(struct wgi_shared, opened_at) + low_half,
+	patch_file(FILE_OF(GROUP), offsetof(struct wgi_shared, opened_at) + LOW_HALF,
 	           (uint32_t)(time(NULL) - seconds));
 }
 
@@ -95,23 +92,4 @@ TEST(death_that_nobody_has_noticed_is_kept, ONCE)
 	expect_kept_unless_all(GROUP);
 	expect_kept_unless_all(MUTEX);
 	expect_ok(wg_collect(SEM, 0, 0));
-}
-
-static int collect_but_stop_before_unlinking(void)
-{
-	stop_at_unlink();
-	return wg_collect(GROUP, 0, 0);
-}
-
-TEST(stopped_collector_bars_opens_until_it_dies, ONCE)
-{
-	expect_ok(try_open(GROUP, WG_CREATE));
-	actor *collector = new_process();
-
-	begin(collector, collect_but_stop_before_unlinking);
-	eventually(state_of(pid_of(collector)) == 'T');
-	expect_eq(try_open(GROUP, WG_CREATE), -EBUSY);
-	kill_actor(collector);
-	expect_ok(wg_open(GROUP, 0, 0, 0, &group));
-	expect_ok(do_join());
 }

@@ -247,5 +247,6 @@ TEST(long_label_is_cut_between_characters, ONCE)
 	expect_label_kept(WG_LABEL_MAX - 2, "éé", WG_LABEL_MAX);
 	expect_label_kept(WG_LABEL_MAX - 3, "\xf0\x9f\x90\x9b", WG_LABEL_MAX - 3);
 	expect_label_kept(1, "\n\xff", 3);
+	expect_label_kept(WG_LABEL_MAX - 4, "\x80\x80\x80\x80\x80\x80", WG_LABEL_MAX);
 	expect_label_kept(0, "", 0);
 }

@@ -152,6 +152,16 @@ TEST(filesystem_without_links_works, ONCE)
 	expect_eq(count_entries("."), 1);
 }
 
+TEST(creation_that_fails_late_leaves_no_draft, ONCE)
+{
+	deny_call(SYS_linkat, ENOENT);
+	deny_call(SYS_renameat2, EINVAL);
+	expect_no_creation(-EINVAL);
+	deny_call(SYS_fchmod, EIO);
+	expect_no_creation(-EIO);
+	expect_eq(count_entries("."), 0);
+}
+
 TEST(filesystem_without_locks_is_an_error, ONCE)
 {
 	make_all();

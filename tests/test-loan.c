@@ -105,6 +105,20 @@ TEST(write_to_a_loan_cannot_reach_the_segment, ONCE)
 	expect_eq(snapshot(SEM)->count, 1);
 }
 
+static int write_to_a_loan_that_cannot_seek(void)
+{
+	expect_ok(wg_sem_attach(sem));
+	deny_call(SYS_lseek, EINVAL);
+	return (int)write(wg_sem_lend(sem), "spoilage", 8);
+}
+
+TEST(write_to_a_loan_that_cannot_seek_is_appended, ONCE)
+{
+	make_sem(1);
+	expect_eq(run(new_process(), write_to_a_loan_that_cannot_seek), 8);
+	expect_eq(snapshot(SEM)->count, 1);
+}
+
 TEST(each_of_several_loans_keeps_the_lock, ONCE)
 {
 	make_mutex();

@@ -64,6 +64,27 @@ TEST(count_notices_an_rm, ONCE)
 	expect_eq(wg_add(group, 1), -EIDRM);
 }
 
+TEST(rm_is_noticed_through_a_handle_whose_descriptor_was_closed, ONCE)
+{
+	make_group(1);
+	close(descriptor_on(FILE_OF(GROUP)));
+	expect_ok(rm(GROUP));
+	expect_eq(wg_timedwait(group, PATIENCE, 0), -EIDRM);
+	expect_eq(do_join(), -EIDRM);
+}
+
+TEST(directory_that_is_out_of_sight_is_not_a_removal, ONCE)
+{
+	expect_ok(mkdir("here", 0700));
+	expect_ok(setenv("WG_DIR", "here", 1));
+	make_group(1);
+	close(descriptor_on("here/" FILE_OF(GROUP)));
+	expect_ok(rename("here", "there"));
+	expect_eq(wg_timedwait(group, BRIEFLY, 0), -ETIMEDOUT);
+	expect_ok(wg_done(group));
+	expect_ok(wg_wait(group));
+}
+
 TEST(removed_object_refuses_new_work, ONCE)
 {
 	make_all();
@@ -196,29 +217,6 @@ TEST(unlink_finished_spares_a_newer_group_of_the_same_name, ONCE)
 	expect_ok(try_open(GROUP, WG_CREATE));
 	expect_eq(wg_unlink_finished(group), -EIDRM);
 	expect_ok(try_open(GROUP, 0));
-}
-
-static int remove_but_stop_before_unlinking(void)
-{
-	stop_at_unlink();
-	return wg_unlink_finished(group);
-}
-
-TEST(stopped_remover_bars_adds_and_removers_until_it_dies, ONCE)
-{
-	make_group(0);
-	actor *remover = new_process();
-
-	begin(remover, remove_but_stop_before_unlinking);
-	eventually(state_of(pid_of(remover)) == 'T');
-	expect_eq(wg_add(group, 1), -EIDRM);
-	expect_eq(wg_unlink_unused(GROUP, 0), -EBUSY);
-	expect_eq(snapshot(GROUP)->count, 0);
-	kill_actor(remover);
-	expect_ok(wg_add(group, 1));
-	reopen_objects();
-	expect_eq(wg_count(group), 1);
-	expect_ok(do_join());
 }
 
 enum { RACERS = 3, ATTEMPTS = 400 };

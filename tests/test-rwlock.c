@@ -2,6 +2,8 @@
 /* Shared locking. */
 #include "support/suite.h"
 
+#include "format.h"
+
 TEST(four_readers_are_inside_at_once_and_a_writer_waits_for_all, BACKENDS)
 {
 	actor *readers[4];
@@ -60,6 +62,17 @@ TEST(forked_child_cannot_release_its_parents_share, ONCE)
 	expect_eq(run(child, do_runlock), -EPERM);
 	expect_ok(run(child, close_objects));
 	expect_eq(run(new_process(), try_lock), -ETIMEDOUT);
+}
+
+TEST(read_lock_beyond_the_count_of_a_seat_is_refused, ONCE)
+{
+	const size_t count = offsetof(struct wgi_shared, entries[0].seat.share) + LOW_HALF;
+
+	make_mutex();
+	expect_ok(do_rlock());
+	patch_file(FILE_OF(MUTEX), count, WGI_SHARE_COUNT / 2);
+	expect_eq(do_rlock(), -EOVERFLOW);
+	expect_eq(snapshot(MUTEX)->holders[0]->count, WGI_SHARE_COUNT / 2);
 }
 
 TEST(dead_readers_share_is_dropped_without_a_mark, BACKENDS)

@@ -44,6 +44,15 @@ TEST(release_into_a_full_semaphore_does_not_wrap, ONCE)
 	expect_eq(snapshot(SEM)->count, INT32_MAX);
 }
 
+TEST(dead_holders_permit_does_not_wrap_a_full_semaphore, ONCE)
+{
+	make_sem(INT32_MAX);
+	expect_ok(do_acquire());
+	expect_ok(wg_sem_post(sem, 1));
+	reopen_objects();
+	expect_eq(snapshot(SEM)->count, INT32_MAX);
+}
+
 static int count_finished(actor *const *actors, int count)
 {
 	int finished = 0;

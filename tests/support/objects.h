@@ -8,6 +8,7 @@
 #ifndef TEST_OBJECTS_H
 #define TEST_OBJECTS_H
 
+#include <endian.h>
 #include <stdbool.h>
 #include <waitgroup.h>
 
@@ -44,6 +45,7 @@ off_t size_of(const char *file);
 void write_file(const char *file, const void *bytes, size_t size);
 /* Overwrites part of a file, as a careless or hostile writer could. */
 void patch_file(const char *file, size_t offset, uint32_t value);
+#define LOW_HALF (BYTE_ORDER == BIG_ENDIAN ? sizeof(uint32_t) : 0) /* of a 64-bit field */
 /* Checks a failure of GROUP. A status of 0 means a death. */
 void expect_failure(size_t index, pid_t pid, const char *label, int status);
 

@@ -37,7 +37,7 @@ run_tests() {
 build_suites() {
 	configure_in "$1" CC=clang --disable-static CFLAGS="-g -O1 -fno-omit-frame-pointer $2"
 	make -C lib
-	make -C tests check SUBDIRS= TESTS=
+	make -C tests check SUBDIRS= TEST_LOGS=
 }
 
 no_sanitizer_spoke() {

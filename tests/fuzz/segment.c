@@ -72,13 +72,13 @@ static unsigned maybe(unsigned flag)
 static void read_status(wg_status *status)
 {
 	REQUIRE(status->task_count <= WG_USERS_MAX);
-	REQUIRE(status->failure_count <= status->failed);
+	REQUIRE(status->failure_count <= 64);
 	for (size_t i = 0; i < status->task_count; i++)
 		REQUIRE(strlen(status->tasks[i]->label) <= WG_LABEL_MAX);
 	for (size_t i = 0; i < status->failure_count; i++)
 		REQUIRE(strlen(status->failures[i]->label) <= WG_LABEL_MAX);
 	for (size_t i = 0; i < status->holder_count; i++)
-		REQUIRE(status->holders[i]->count > 0);
+		REQUIRE(status->holders[i]->shared <= 1);
 	wg_status_free(status);
 }
 

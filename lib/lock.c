@@ -20,19 +20,6 @@ static uint64_t offer_to(uint64_t ticket)
 	return wgi_lock_claim(ticket) | WGI_LOCK_OFFERED;
 }
 
-/* Has the first waiter that answers look at the lock, unless it came within `lately`. */
-static void rouse_first(struct wgi_segment *segment, int64_t lately)
-{
-	for (uint32_t silences = 0;; wgi_queue_note_silence(segment, &silences)) {
-		const struct wgi_waiter first = wgi_queue_first(segment);
-
-		if (!first.record ||
-		    wgi_within(wgi_peek(&first.record->since), wgi_now(), lately) ||
-		    wgi_queue_call(first))
-			return;
-	}
-}
-
 /* Whether the waiter has neither left nor died. */
 static bool may_yet_come(struct wgi_segment *segment, struct wgi_waiter waiter)
 {
@@ -72,7 +59,7 @@ static enum handing hand_on(struct wgi_handle *handle, uint64_t *word, uint64_t 
 	if (!(next & WGI_LOCK_OFFERED) || !may_yet_come(segment, first))
 		return UNANSWERED;
 	/* It is stopped, or only between two sleeps. The next in line sees to the lease. */
-	rouse_first(segment, 0);
+	wgi_queue_call_first(segment);
 	return HANDED;
 }
 
@@ -273,7 +260,7 @@ int wgi_lock_acquire(struct wgi_park *park, uint64_t owner, uint64_t *taken)
 		if (error)
 			keep_queue_moving(handle, offer_to(self.ticket));
 		/* The next has a holder to watch. A recent arrival is about to look anyway. */
-		rouse_first(&handle->segment, STARVING_AFTER);
+		wgi_queue_rouse_first(&handle->segment, STARVING_AFTER);
 	}
 	return error;
 }

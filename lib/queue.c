@@ -157,6 +157,34 @@ void wgi_queue_note_silence(struct wgi_segment *segment, uint32_t *silences)
 		wgi_queue_call_all(segment);
 }
 
+void wgi_queue_call_first(struct wgi_segment *segment)
+{
+	for (uint32_t silences = 0;; wgi_queue_note_silence(segment, &silences)) {
+		const struct wgi_waiter first = wgi_queue_first(segment);
+
+		if (!first.record || wgi_queue_call(first))
+			return;
+	}
+}
+
+void wgi_queue_rouse_first(struct wgi_segment *segment, int64_t lately)
+{
+	const struct wgi_waiter first = wgi_queue_first(segment);
+	uint32_t state = WGI_WAITER_ASLEEP;
+
+	if (!first.record || wgi_within(wgi_peek(&first.record->since), wgi_now(), lately) ||
+	    !wgi_cas(&first.record->state, &state, WGI_WAITER_CALLED) ||
+	    wgi_futex_wake(&first.record->state, 1) > 0)
+		return;
+
+	const bool dead = wgi_owner_is_dead(segment, atomic_load(&first.record->owner));
+
+	state = WGI_WAITER_CALLED;
+	if (wgi_cas(&first.record->state, &state, dead ? WGI_WAITER_ABSENT : WGI_WAITER_ASLEEP) &&
+	    dead)
+		wgi_queue_call_first(segment);
+}
+
 void wgi_queue_pass_over(struct wgi_waiter waiter)
 {
 	uint32_t state = atomic_load(&waiter.record->state);

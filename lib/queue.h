@@ -25,6 +25,11 @@ struct wgi_waiter wgi_queue_find(struct wgi_segment *segment, uint64_t ticket);
  * not, being stopped or dead. It is then absent until it runs again.
  */
 bool wgi_queue_call(struct wgi_waiter waiter);
+/* Goes on until one answers. */
+void wgi_queue_call_first(struct wgi_segment *segment);
+/* Wakes the first live waiter, unless it came within `lately`. Silence does not cost it its turn.
+ */
+void wgi_queue_rouse_first(struct wgi_segment *segment, int64_t lately);
 void wgi_queue_call_all(struct wgi_segment *segment);
 /* Counts the calls that one search has had no answer to, and keeps a long run of them cheap. */
 void wgi_queue_note_silence(struct wgi_segment *segment, uint32_t *silences);

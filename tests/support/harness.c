@@ -61,6 +61,8 @@ void nap_at(const char *file, int line, const char *text, int64_t since)
 
 	if (verdict->failed)
 		end_in_failure();
+	if (verdict->skipped)
+		_exit(0);
 	if (waited > PATIENCE)
 		fail_at(file, line, "%s never came true", text);
 	sleep_for(waited < 20 * MS ? MS / 10 : 2 * MS);

@@ -76,6 +76,7 @@ void expect_str_at(const char *file, int line, const char *text, const char *act
                    const char *expected);
 void nap_at(const char *file, int line, const char *text, int64_t since);
 
+/* From a child, a skip ends the test at its next wait. */
 _Noreturn void skip_test(const char *reason);
 void need(bool condition, const char *reason_to_skip);
 

@@ -111,7 +111,9 @@ static bool try_point(const struct scenario *scenario, size_t index, enum op blo
 	static size_t started;
 	struct trial *trial = &trials[started++ % TRIALS_PER_LANE];
 
-	end_trial(trial);
+	for (size_t i = 0; i < TRIALS_PER_LANE; i++)
+		if (&trials[i] == trial || (trials[i].pid && has_ended(trials[i].pid)))
+			end_trial(&trials[i]);
 	take_processor();
 	const uint32_t before = lane->bell;
 
@@ -260,7 +262,7 @@ int main(int argc, char **argv)
 
 	/* Or most of the instructions to be stepped are the dynamic linker's. */
 	if (!getenv("LD_BIND_NOW") && setenv("LD_BIND_NOW", "1", 1) == 0)
-		execv("/proc/self/exe", argv);
+		execv(argv[0], argv);
 
 	const char *obstacle = tracer_obstacle();
 

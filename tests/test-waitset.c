@@ -336,7 +336,7 @@ static void empty_the_set(void)
 		wg_close(members[i].group);
 }
 
-TEST(set_of_10000_groups_reports_each_once, EVERYWHERE)
+TEST(set_of_10000_groups_reports_each_once, BACKENDS)
 {
 	fill_the_set(10000);
 	expect_ok(wg_done(members[5000].group));

@@ -114,7 +114,10 @@ static bool ensure_open(const struct step *step)
 	    step->op == COLLECT || parts[step->who].has_handle)
 		return true;
 	actor_order(&(struct step)DO(step->who, OPEN, 0, WG_CREATE), false);
-	actors_await_due();
+	actors_settle();
+	/* Only behind a stopped remover. During a cue the traced call may be due, and is held. */
+	if (parts[step->who].calling)
+		actors_await_due();
 	return parts[step->who].has_handle;
 }
 

@@ -20,7 +20,7 @@
 /* Long enough for a new sleeper to be past its first nap, and to be owed a hand-over. */
 #define DOZE_OFF (2 * MS)
 
-/* A call that still sleeps after so many ticks has lost a race that the cue meant it to win. */
+/* A call that still sleeps after so many ticks is given up on. */
 #define MOST_SLEEPS 10
 
 static const struct scenario *playing;
@@ -97,6 +97,12 @@ static bool give_cue(void)
 	history_asleep(traced.who);
 	if (sleeps == 0)
 		play_slowly(playing->cue);
+	/* The call is so slow that a rival from the cue can get in first, and must then move on. */
+	for (enum who who = A; sleeps >= 2 && playing->cue && who < ACTORS; who++) {
+		actors_settle();
+		if (parts[who].holds > 0)
+			play_step((struct step)DO(who, parts[who].release));
+	}
 	return ++sleeps < MOST_SLEEPS;
 }
 

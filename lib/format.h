@@ -146,6 +146,7 @@ static inline const wgi_u32 *wgi_high_half(const wgi_u64 *word)
 #define WGI_GATE_WAITING     (WGI_BIT(48) - WGI_GATE_WAITING_ONE)
 #define WGI_GATE_DUE_ONE     WGI_BIT(48)
 #define WGI_GATE_DUE         (~(WGI_GATE_DUE_ONE - 1))
+#define WGI_GATE_SILENT      INT64_C(1) /* in the time of an opening: it woke nobody */
 
 /*
  * The semaphore word. The low half is the futex. While PENDING, VALUE includes a transfer that

@@ -46,7 +46,7 @@ void wgi_gate_open(struct wgi_shared *shared)
 	uint64_t gate = atomic_load(&shared->word);
 	uint64_t due = 0;
 
-	wgi_poke(&shared->gate_time, wgi_now());
+	wgi_poke(&shared->gate_time, wgi_now() & ~WGI_GATE_SILENT);
 	do
 		due = (gate & WGI_GATE_WAITING) / WGI_GATE_WAITING_ONE * WGI_GATE_DUE_ONE;
 	while (!wgi_cas(&shared->word, &gate, due | (uint32_t)(gate + 1)));
@@ -55,17 +55,11 @@ void wgi_gate_open(struct wgi_shared *shared)
 		wgi_futex_wake(wgi_high_half(&shared->word), WGI_EVERYONE);
 }
 
-static void expect_nobody(struct wgi_shared *shared)
-{
-	if (atomic_fetch_and(&shared->word, ~WGI_GATE_DUE) & WGI_GATE_DUE)
-		wgi_futex_wake(wgi_high_half(&shared->word), WGI_EVERYONE);
-}
-
 void wgi_gate_wake(struct wgi_shared *shared)
 {
-	/* If none was asleep, they are stopped, dead, or already running for the lock. */
+	/* If none was asleep, they are stopped, dead, or between two sleeps. */
 	if (wgi_futex_wake(wgi_low_half(&shared->word), WGI_EVERYONE) == 0)
-		expect_nobody(shared);
+		atomic_fetch_or(&shared->gate_time, WGI_GATE_SILENT);
 }
 
 void wgi_gate_let_through(struct wgi_shared *shared)
@@ -85,8 +79,11 @@ bool wgi_gate_readers_due(struct wgi_park *park, uint32_t *expected)
 
 	const int64_t opened = wgi_peek(&shared->gate_time);
 
+	/* A writer that cannot wait is not refused for readers that gave no answer. */
+	if (park->ending && (opened & WGI_GATE_SILENT))
+		return false;
 	if (!wgi_within(opened, wgi_now(), WGI_LOCK_GRACE)) {
-		expect_nobody(shared);
+		atomic_fetch_and(&shared->word, ~WGI_GATE_DUE);
 		return false;
 	}
 	wgi_park_limit(park, opened + WGI_LOCK_GRACE);

@@ -2,6 +2,7 @@
 #include "view.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "census.h"
 #include "label.h"
@@ -13,6 +14,7 @@
 /* The table, with the change in the journal laid over it. */
 struct reading {
 	struct wgi_segment *segment;
+	uint64_t step;
 	uint32_t changed_task;
 	uint64_t changed_owner;
 	uint32_t top;
@@ -29,21 +31,20 @@ static uint64_t owner_at(const struct reading *reading, uint32_t index)
 	                                      : wgi_table_owner(reading->segment, index);
 }
 
-/* Returns the journal's step. */
-static uint64_t begin_reading(struct reading *reading, struct wgi_view *view)
+static void begin_reading(struct reading *reading, struct wgi_view *view)
 {
 	const struct wgi_shared *const shared = reading->segment->shared;
 	const struct wgi_journal *const journal = &shared->journal;
-	const uint64_t step = atomic_load(&journal->step);
 
+	reading->step = atomic_load(&journal->step);
 	view->word = atomic_load(&shared->word);
 	view->dead = 0;
 	view->finishing = false;
 	reading->changed_task = WGI_NO_TASK;
 	reading->top = wgi_table_top(reading->segment);
-	if (!wgi_journal_counts(journal, step, view->word)) {
+	if (!wgi_journal_counts(journal, reading->step, view->word)) {
 		view->totals = wgi_ledger_read(&shared->ledger);
-		return step;
+		return;
 	}
 	view->totals = wgi_ledger_read(&journal->ledger);
 	reading->changed_task = atomic_load(&journal->task);
@@ -51,7 +52,6 @@ static uint64_t begin_reading(struct reading *reading, struct wgi_view *view)
 	if (reading->changed_task >= reading->top &&
 	    wgi_segment_entry(reading->segment, reading->changed_task))
 		reading->top = reading->changed_task + 1;
-	return step;
 }
 
 static int find_dead(struct reading *reading)
@@ -86,29 +86,41 @@ static void list_failures(const struct wgi_shared *shared, const struct wgi_tota
 	for (uint32_t i = 0; i < WGI_FAILURES_KEPT && i < totals->failed - totals->cleared; i++) {
 		const struct wgi_failure *const failure = &shared->failures[i];
 
+		const wg_failure_info info = {label, atomic_load(&failure->pid),
+		                              atomic_load(&failure->status),
+		                              atomic_load(&failure->died) != 0};
+
 		wgi_label_read(failure->label, label);
-		wgi_snapshot_add_failure(snapshot,
-		                         (wg_failure_info){label, atomic_load(&failure->pid),
-		                                           atomic_load(&failure->status),
-		                                           atomic_load(&failure->died) != 0});
+		/* Only after a clear can a record be written again. */
+		if (atomic_load(&shared->ledger.cleared) != totals->cleared)
+			return;
+		wgi_snapshot_add_failure(snapshot, info);
 	}
 }
 
-static void list_task(const struct wgi_task_record *task, bool dead, int64_t now,
+/* Even a torn view lists only whole records: one that changes while it is read is left out. */
+static void list_task(const struct reading *reading, uint32_t index, bool dead, int64_t now,
                       struct wgi_snapshot *snapshot)
 {
+	const struct wgi_task_record *const task = &reading->segment->shared->entries[index].task;
 	const int64_t started = atomic_load(&task->started);
+	const int64_t elapsed = started >= 0 && started < now ? now - started : 0;
+	const pid_t pid = wgi_task_pid(task);
 	char label[WGI_LABEL_SIZE];
+	char again[WGI_LABEL_SIZE];
 
 	wgi_label_read(task->label, label);
+	if (atomic_load(&reading->segment->shared->journal.step) != reading->step) {
+		const bool in_use = wgi_table_owner(reading->segment, index) != 0;
+
+		wgi_label_read(task->label, again);
+		if (!in_use || strcmp(label, again) != 0 || wgi_task_pid(task) != pid)
+			return;
+	}
 	if (!dead)
-		wgi_snapshot_add_task(
-			snapshot,
-			(wg_task_info){label, started >= 0 && started < now ? now - started : 0,
-		                       wgi_task_pid(task)});
+		wgi_snapshot_add_task(snapshot, (wg_task_info){label, elapsed, pid});
 	else if (snapshot->failures.count < WGI_FAILURES_KEPT)
-		wgi_snapshot_add_failure(snapshot,
-		                         (wg_failure_info){label, wgi_task_pid(task), 0, 1});
+		wgi_snapshot_add_failure(snapshot, (wg_failure_info){label, pid, 0, 1});
 }
 
 static void read_tasks(const struct reading *reading, struct wgi_view *view,
@@ -134,8 +146,7 @@ static void read_tasks(const struct reading *reading, struct wgi_view *view,
 			totals->running++;
 		}
 		if (snapshot)
-			list_task(&reading->segment->shared->entries[index].task, dead, now,
-			          snapshot);
+			list_task(reading, index, dead, now, snapshot);
 	}
 }
 
@@ -154,8 +165,7 @@ int wgi_view_take(struct wgi_segment *segment, struct wgi_view *view, struct wgi
 	int64_t deadline = 0;
 
 	for (uint32_t retries = 0; !error; retries++) {
-		const uint64_t step = begin_reading(&reading, view);
-
+		begin_reading(&reading, view);
 		if (snapshot) {
 			wgi_snapshot_restart(snapshot);
 			list_failures(segment->shared, &view->totals, snapshot);
@@ -163,7 +173,7 @@ int wgi_view_take(struct wgi_segment *segment, struct wgi_view *view, struct wgi
 		if (snapshot || reading.dead)
 			read_tasks(&reading, view, snapshot);
 		view->finishing = is_finishing(segment, view);
-		view->torn = atomic_load(&segment->shared->journal.step) != step;
+		view->torn = atomic_load(&segment->shared->journal.step) != reading.step;
 		if (!view->torn)
 			break;
 		if (deadline == 0)

@@ -124,13 +124,7 @@ inline expect_nobody()
 
 inline wake_gate()
 {
-	atomic { wake_all(GATE_FUTEX); ok = woken > 0 }
-	atomic {
-		if
-		:: !ok && due > 0 -> expect_nobody()
-		:: else -> ok = false
-		fi
-	}
+	wake_all(GATE_FUTEX)
 }
 
 inline let_through()
@@ -236,8 +230,9 @@ drain:	atomic {
 	}
 	atomic {
 		if
-		:: due > 0 && lapsed -> expect_nobody()
+		:: due > 0 && lapsed -> due = 0
 		:: due > 0 && !lapsed && ending -> goto give_up
+		:: due > 0 && !lapsed && ending /* the opening woke nobody */
 		:: due > 0 && !lapsed && !ending -> seen = 0; fall_asleep(DUE_FUTEX); goto drained
 		:: else
 		fi;

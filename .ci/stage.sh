@@ -24,7 +24,7 @@ configure_in() {
 run_tests() {
 	directory=$1
 	shift
-	env -u MAKEFLAGS -u WG_DIR "$@" && return
+	env -u WG_DIR MAKEFLAGS=--silent "$@" && return
 	find "$directory" -path "$directory/ci" -prune -o -name '*.trs' \
 		-exec grep -lE '^:test-result: (FAIL|XPASS|ERROR)' {} + |
 		while read -r result; do
@@ -54,6 +54,11 @@ sanitized_suites() {
 	run_tests "build/ci/$1" ASAN_OPTIONS="$options" UBSAN_OPTIONS="$options:print_stacktrace=1" \
 		TSAN_OPTIONS="$options:die_after_fork=0" make -C "build/ci/$1/tests" check SUBDIRS=
 	check "$1 reports nothing in any process" no_sanitizer_spoke
+}
+
+# show_output PATTERN: the matching lines of what the last check printed.
+show_output() {
+	sed -n "/$1/s/^/# /p" "$scratch/output"
 }
 
 # The files in the tree, committed or not, that match the patterns.

@@ -43,7 +43,7 @@ usual_commands() {
 }
 
 quickstart_then_usual_commands() {
-	./quickstart demo 2>"$scratch/said" || fail "$(cat "$scratch/said")"
+	./quickstart demo --disable-static 2>"$scratch/said" || fail "$(cat "$scratch/said")"
 	! grep 'quickstart: installing' "$scratch/said" || fail "the demo needs none of those"
 	usual_commands
 }

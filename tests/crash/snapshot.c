@@ -90,6 +90,20 @@ static bool shows(const struct world *world, const void *fact)
 	return memcmp(&expected, seen, sizeof(expected)) == 0;
 }
 
+/* The kernel takes a killed process's ring apart after the process has gone, sleeps included. */
+static int stat_once_rings_are_gone(wg_status **status)
+{
+	const int64_t deadline = now_ns() + PATIENCE;
+	int result;
+
+	while ((result = wg_stat(OBJECT, status)) == 0 && subject == GROUP &&
+	       (*status)->waiters > count_callers() && now_ns() < deadline) {
+		wg_status_free(*status);
+		nap(MS);
+	}
+	return result;
+}
+
 void check_snapshot(void)
 {
 	wg_status *status;
@@ -97,7 +111,7 @@ void check_snapshot(void)
 
 	if (subject == CELL)
 		return;
-	const int result = wg_stat(OBJECT, &status);
+	const int result = stat_once_rings_are_gone(&status);
 
 	if (result == -ENOENT) {
 		if (!history_narrow(shows, NULL))

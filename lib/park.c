@@ -41,6 +41,7 @@ void wgi_park_begin(struct wgi_park *park, struct wgi_handle *handle, int64_t ti
 	park->owners = park->slept = park->probed = park->listening = false;
 	park->timeout = timeout;
 	park->deadline = 0;
+	park->pid_retry = QUIET;
 	park->until = WGI_NEVER;
 	park->listener.alert = alert_sleeper;
 	wgi_list_init(&park->listener.link);
@@ -147,8 +148,11 @@ static bool cover(struct wgi_park *park, uint64_t owner)
 {
 	const enum wgi_cover cover = wgi_lookout_cover(park->handle->lookout, owner);
 
-	if (cover == WGI_NOT_YET)
-		wgi_park_limit(park, wgi_now() + 2 * QUIET);
+	/* Ever less often, since the parent that is to tell the pid may be stopped. */
+	if (cover == WGI_NOT_YET) {
+		wgi_park_limit(park, wgi_now() + park->pid_retry);
+		park->pid_retry = wgi_min(2 * park->pid_retry, WGI_TICK);
+	}
 	/* A verdict from before we listened alerted nobody. */
 	if (wgi_owner_is_buried(&park->handle->segment, owner))
 		wgi_park_limit(park, 0);
@@ -250,8 +254,10 @@ void wgi_park_woke(struct wgi_park *park, bool timed_out)
 		park->look = WGI_PROBE;
 	else
 		park->look = timed_out || alerted ? WGI_WATCH : WGI_GLANCE;
-	if (ticks)
+	if (ticks) {
 		park->ticked = wgi_now();
+		park->pid_retry = QUIET;
+	}
 	if (ticks && park->until >= park->deadline)
 		park->ending = -ETIMEDOUT;
 	/* The check also finds our descriptor again, if the host has closed it. */

@@ -46,6 +46,7 @@ struct wgi_park {
 	int64_t ticked;
 	int64_t next_tick;
 	int64_t until;
+	int64_t pid_retry;
 	struct wgi_listener listener;
 	const wgi_u32 *_Atomic futex;
 	_Atomic bool alerted;

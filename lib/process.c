@@ -2,12 +2,20 @@
 #include "process.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 /* The kernel rounds it up to a page. */
 #define ANCHOR_SIZE 1
+
+/* From the kernel's <linux/magic.h>. */
+#define OVERLAYFS 0x794c7630
+#define FUSE      0x65735546
+
+#define FIRST_COOKIE (1 << 29)
 
 static struct wgi_process fallback;
 struct wgi_process *wgi_process = &fallback;
@@ -15,6 +23,9 @@ struct wgi_process *wgi_process = &fallback;
 /* A child inherits these. */
 static _Atomic uint32_t last_id;
 static const struct wgi_anchor *bequest;
+static struct wgi_list anchor_list;
+static uint32_t anchor_list_process;
+static int forker_cancel_state;
 
 uint32_t wgi_process_id(void)
 {
@@ -46,40 +57,62 @@ void wgi_process_unlock(enum wgi_process_lock which)
 
 static struct wgi_list *anchors(void)
 {
-	if (!wgi_process->anchors.next)
-		wgi_list_init(&wgi_process->anchors);
-	return &wgi_process->anchors;
+	if (!wgi_process_is(anchor_list_process)) {
+		wgi_list_init(&anchor_list);
+		anchor_list_process = wgi_process_id();
+	}
+	return &anchor_list;
 }
 
-static void enlist(struct wgi_anchor *anchor, void *address)
+void wgi_anchor_adopt(struct wgi_anchor *anchor, const struct wgi_anchor *inherited)
 {
-	anchor->address = address;
+	*anchor = *inherited;
 	anchor->bequeathed = false;
 	wgi_list_init(&anchor->link);
 	wgi_list_move(anchors(), &anchor->link);
 }
 
+/* These map the file beneath in place of the one that was opened, and locked. */
+static bool is_stacked(int fd)
+{
+	struct statfs filesystem;
+
+	return fstatfs(fd, &filesystem) < 0 || filesystem.f_type == OVERLAYFS ||
+	       filesystem.f_type == FUSE;
+}
+
 int wgi_anchor_set(struct wgi_anchor *anchor, int fd)
 {
-	void *const address = mmap(NULL, ANCHOR_SIZE, PROT_NONE, MAP_SHARED, fd, 0);
+	static off_t cookies;
+	struct wgi_anchor fresh = {.address = mmap(NULL, ANCHOR_SIZE, PROT_NONE, MAP_SHARED, fd, 0),
+	                           .fd = -1};
+	const int error = fresh.address == MAP_FAILED ? -errno : 0;
 
-	if (address == MAP_FAILED)
-		return -errno;
+	if (!error && is_stacked(fd)) {
+		fresh.fd = fd;
+		fresh.cookie = lseek(fd, FIRST_COOKIE + cookies++ % FIRST_COOKIE, SEEK_SET);
+	} else {
+		close(fd);
+	}
+	if (error)
+		return error;
 	/* Where this has no effect, in_child() unmaps it. */
-	madvise(address, ANCHOR_SIZE, MADV_DONTFORK);
-	enlist(anchor, address);
+	madvise(fresh.address, ANCHOR_SIZE, MADV_DONTFORK);
+	wgi_anchor_adopt(anchor, &fresh);
 	return 0;
 }
 
-void wgi_anchor_adopt(struct wgi_anchor *anchor, const struct wgi_anchor *inherited)
+static void close_kept_fd(const struct wgi_anchor *anchor)
 {
-	enlist(anchor, inherited->address);
+	if (anchor->fd >= 0 && lseek(anchor->fd, 0, SEEK_CUR) == anchor->cookie)
+		close(anchor->fd);
 }
 
 void wgi_anchor_lift(struct wgi_anchor *anchor)
 {
 	wgi_list_remove(&anchor->link);
 	munmap(anchor->address, ANCHOR_SIZE);
+	close_kept_fd(anchor);
 }
 
 pid_t wgi_anchor_fork(struct wgi_anchor *anchor)
@@ -93,8 +126,6 @@ pid_t wgi_anchor_fork(struct wgi_anchor *anchor)
 
 	return pid < 0 ? -errno : pid;
 }
-
-static int forker_cancel_state;
 
 static void before_fork(void)
 {
@@ -127,15 +158,17 @@ static void in_parent(void)
 
 static void in_child(void)
 {
-	/* The page was not wiped, so madvise() is being ignored, as under qemu-user. */
-	if (wgi_process != &fallback && wgi_process->anchors.next) {
-		wgi_list_each (link, anchors()) {
-			const struct wgi_anchor *anchor =
-				wgi_container(link, struct wgi_anchor, link);
+	/* If the page was not wiped, madvise() is being ignored, as under qemu-user. */
+	const bool inherited = wgi_process != &fallback && wgi_peek(&wgi_process->id) != 0;
 
-			if (anchor != bequest)
-				munmap(anchor->address, ANCHOR_SIZE);
-		}
+	wgi_list_each (link, &anchor_list) {
+		const struct wgi_anchor *anchor = wgi_container(link, struct wgi_anchor, link);
+
+		if (anchor == bequest)
+			continue;
+		if (inherited)
+			munmap(anchor->address, ANCHOR_SIZE);
+		close_kept_fd(anchor);
 	}
 	end_bequest();
 	memset(wgi_process, 0, sizeof(*wgi_process));
@@ -154,6 +187,14 @@ __attribute__((constructor(101))) static void set_up(void)
 		madvise(page, sizeof(*wgi_process), MADV_WIPEONFORK);
 		wgi_process = page;
 	}
+
+	/*
+	 * An allocator that registers its handlers on first use must do so before us. Ours then run
+	 * first, and do not wait for a thread that is waiting for the allocator.
+	 */
+	void *volatile first_use = malloc(1);
+
+	free(first_use);
 	pthread_atfork(before_fork, in_parent, in_child);
 	errno = saved;
 }

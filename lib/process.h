@@ -17,7 +17,6 @@ struct wgi_process {
 	_Atomic uint32_t id;
 	wgi_latch latches[WGI_PROCESS_LOCKS];
 	int cancel_states[WGI_PROCESS_LOCKS];
-	struct wgi_list anchors;
 };
 
 extern struct wgi_process *wgi_process __attribute__((visibility("hidden")));
@@ -26,6 +25,8 @@ extern struct wgi_process *wgi_process __attribute__((visibility("hidden")));
 struct wgi_anchor {
 	struct wgi_list link;
 	void *address;
+	int fd;          /* -1, unless a mapping is not enough on this filesystem */
+	off_t cookie;    /* its file offset, which tells it from any other */
 	bool bequeathed; /* to the next child of the thread below */
 	pthread_t testator;
 };
@@ -56,7 +57,7 @@ static inline void wgi_restore_cancel(int state)
 void wgi_process_lock(enum wgi_process_lock which);
 void wgi_process_unlock(enum wgi_process_lock which);
 
-/* These three need WGI_LOCK_ANCHORS, held for as long as the descriptor is open. */
+/* These three need WGI_LOCK_ANCHORS, held since the descriptor was opened. It is given up. */
 int wgi_anchor_set(struct wgi_anchor *anchor, int fd);
 void wgi_anchor_adopt(struct wgi_anchor *anchor, const struct wgi_anchor *inherited);
 void wgi_anchor_lift(struct wgi_anchor *anchor);

@@ -18,8 +18,11 @@
 #define ENTER_NO_IOWAIT (1u << 7)
 
 #define SUBMISSIONS 64u
-/* The kernel keeps any overflow. It also sizes its table of polls from this. */
-#define COMPLETIONS 2048u
+/*
+ * The kernel keeps any overflow, and sizes its table of polls from this. It also charges the ring
+ * to a locked-memory limit that all of the user's processes share.
+ */
+#define COMPLETIONS 256u
 
 struct wgi_ring {
 	struct io_uring uring;
@@ -37,7 +40,8 @@ static const char *why_setup_failed(int error)
 	case -EINVAL:
 		return "io_uring is too old: futex waits need Linux 6.7";
 	default:
-		return "io_uring could not get the memory or the descriptor that it needs";
+		return "io_uring could not get a descriptor, or memory under the locked-memory "
+		       "limit";
 	}
 }
 

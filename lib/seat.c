@@ -154,10 +154,10 @@ static int lock_serial(struct wgi_segment *segment, struct wgi_anchor *anchor, u
 		*serial = (atomic_fetch_add(&segment->shared->serials, 1) + 1) & WGI_SERIAL_MASK;
 	while (*serial == 0);
 
-	int error = wgi_file_lock(fd, F_WRLCK, WGI_BYTE_SEAT(*serial));
+	const int error = wgi_file_lock(fd, F_WRLCK, WGI_BYTE_SEAT(*serial));
 
 	if (!error)
-		error = wgi_anchor_set(anchor, fd);
+		return wgi_anchor_set(anchor, fd);
 	close(fd);
 	return error;
 }

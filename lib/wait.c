@@ -110,7 +110,7 @@ static bool sample_tasks(struct wgi_wait *wait)
 	const uint32_t running = atomic_load(&segment->shared->ledger.running);
 	bool found = false;
 
-	if (running > SAMPLE_UP_TO)
+	if (running > SAMPLE_UP_TO || (running == 1 && is_watching(wait)))
 		return false;
 	for (uint32_t i = 0; i < SAMPLE_SIZE && i < running; i++) {
 		uint32_t index = wgi_table_next(segment, wait->sample_from);

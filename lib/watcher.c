@@ -19,6 +19,11 @@
 /* How often the futexes are read where the kernel has no way to sleep on them all. */
 #define POLL_EVERY (5 * WGI_MS)
 
+/* A long run of timers stands aside this often, for long enough that others get the lock. */
+#define TIMERS_FOR       WGI_MS
+#define TIMERS_PER_CLOCK 16u
+#define STAND_ASIDE_FOR  (100 * WGI_US)
+
 enum { OUTSIDE, INSIDE, AWAITED };
 enum { STARTING, RUNNING, FAILED };
 
@@ -36,7 +41,7 @@ struct wgi_watcher {
 	struct wgi_ring *ring;
 	uint32_t watches;
 	int64_t distant_due;
-	struct wgi_list attached, changed, near, distant;
+	struct wgi_list attached, changed, near, distant, due;
 };
 
 static void ring_doorbell(struct wgi_watcher *watcher)
@@ -60,6 +65,8 @@ static void fire(struct wgi_watch *watch, bool timed_out)
 	if (!timed_out) {
 		watch->futex = NULL;
 		watch->pid = 0;
+	} else if (watch->futex && wgi_peek(&watch->in_kernel) == OUTSIDE) {
+		note_change(watch);
 	}
 	watch->fired(watch, timed_out);
 }
@@ -90,14 +97,16 @@ static int64_t collect_due(struct wgi_list *timers, int64_t now, struct wgi_list
 static void run_timers(struct wgi_watcher *watcher)
 {
 	const int64_t now = wgi_now();
-	struct wgi_list due;
+	struct wgi_list *const due = &watcher->due;
 
-	wgi_list_init(&due);
 	if (watcher->distant_due <= now)
-		watcher->distant_due = collect_due(&watcher->distant, now, &due);
-	collect_due(&watcher->near, now, &due);
-	while (!wgi_list_empty(&due))
-		fire(wgi_container(due.next, struct wgi_watch, timed), true);
+		watcher->distant_due = collect_due(&watcher->distant, now, due);
+	collect_due(&watcher->near, now, due);
+	for (uint32_t fired = 1; !wgi_list_empty(due); fired++) {
+		fire(wgi_container(due->next, struct wgi_watch, timed), true);
+		if (fired % TIMERS_PER_CLOCK == 0 && wgi_now() - now > TIMERS_FOR)
+			return;
+	}
 }
 
 /* Lets go of the lock, and returns the time by which to be back. */
@@ -105,10 +114,11 @@ static int64_t fall_asleep(struct wgi_watcher *watcher)
 {
 	const int64_t until =
 		wgi_min(watcher->distant_due, collect_due(&watcher->near, INT64_MIN, NULL));
+	const int64_t longest = wgi_list_empty(&watcher->due) ? 3600 * WGI_SECOND : STAND_ASIDE_FOR;
 
 	watcher->asleep = true;
 	wgi_process_unlock(WGI_LOCK_WATCHERS);
-	return wgi_min(until, wgi_now() + 3600 * WGI_SECOND);
+	return wgi_min(until, wgi_now() + longest);
 }
 
 static void wake_up(struct wgi_watcher *watcher)
@@ -220,7 +230,7 @@ static void turn_with_futexes(struct wgi_watcher *watcher)
 		struct wgi_watch *const watch = wgi_container(link, struct wgi_watch, attached);
 
 		leave_kernel(watch);
-		if (watch->futex && wgi_peek(watch->futex) != watch->expected)
+		if (watch->pid != 0 || (watch->futex && wgi_peek(watch->futex) != watch->expected))
 			fire(watch, false);
 	}
 }
@@ -282,6 +292,7 @@ int wgi_watcher_start(bool ring, struct wgi_watcher **watcher, const char **reas
 	wgi_list_init(&fresh->changed);
 	wgi_list_init(&fresh->near);
 	wgi_list_init(&fresh->distant);
+	wgi_list_init(&fresh->due);
 
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &saved);

@@ -4,6 +4,7 @@
 
 #include <linux/sched.h>
 #include <pthread.h>
+#include <sys/mount.h>
 
 static int expect_alive(void)
 {
@@ -204,9 +205,8 @@ static int fork_a_survivor(void)
 	return child;
 }
 
-TEST(owner_is_dead_although_its_forked_child_lives, BACKENDS)
+static void expect_death_despite_a_child(actor *owner)
 {
-	actor *owner = start_owner();
 	const pid_t child = run(owner, fork_a_survivor);
 
 	expect(child > 0);
@@ -214,6 +214,26 @@ TEST(owner_is_dead_although_its_forked_child_lives, BACKENDS)
 	expect_dead();
 	expect_ok(kill(child, SIGTERM));
 	expect_eq(reap(child), 128 + SIGTERM);
+}
+
+TEST(owner_is_dead_although_its_forked_child_lives, BACKENDS)
+{
+	expect_death_despite_a_child(start_owner());
+}
+
+TEST(owner_on_overlayfs_lives_until_it_is_killed, BACKENDS)
+{
+	mount_tmpfs(wg_directory(), "");
+	expect_ok(chdir(wg_directory()));
+	expect_ok(mkdir("lower", 0700) | mkdir("upper", 0700) | mkdir("work", 0700));
+	need(mount("overlay", wg_directory(), "overlay", 0,
+	           "lowerdir=lower,upperdir=upper,workdir=work") == 0,
+	     "cannot mount overlayfs");
+
+	actor *owner = start_owner();
+
+	expect_alive();
+	expect_death_despite_a_child(owner);
 }
 
 static int release_the_parents(void)

@@ -139,6 +139,15 @@ TEST(removal_and_rm_are_reported, EVERYWHERE | THREADS)
 	expect_eq(next_report(), -EIDRM);
 }
 
+TEST(deletion_is_reported_after_the_directory_has_long_been_quiet, BACKENDS)
+{
+	watch_group(1, 0);
+	/* By now the set looks at the directory and no longer at each file. */
+	expect_eq(wg_waitset_next(set, 3500 * MS, 0, NULL, NULL), -ETIMEDOUT);
+	expect_ok(unlink(FILE_OF(GROUP)));
+	expect_eq(next_report(), -EIDRM);
+}
+
 TEST(group_taken_out_is_not_reported_even_if_ready, EVERYWHERE | THREADS)
 {
 	watch_group(1, 0);

@@ -228,21 +228,26 @@ static int live_a_whole_life(void)
 
 static int hide_proc(void)
 {
-	need(!SANITIZED, "a sanitizer needs /proc");
 	mount_tmpfs("/proc", "");
 	return 0;
 }
 
+static actor *process_without_proc(void)
+{
+	need(!SANITIZED, "a sanitizer needs /proc");
+	return process_after(hide_proc);
+}
+
 TEST(everything_works_without_proc, BACKENDS)
 {
-	expect_ok(run(process_after(hide_proc), live_a_whole_life));
+	expect_ok(run(process_without_proc(), live_a_whole_life));
 }
 
 TEST(everything_works_without_proc_or_privilege, ONCE)
 {
 	need_root();
 	expect_ok(chmod(".", 01777));
-	actor *user = process_after(hide_proc);
+	actor *user = process_without_proc();
 
 	expect_ok(run(user, become_alice));
 	expect_ok(run(user, live_a_whole_life));

@@ -25,6 +25,8 @@ AC_SUBST([WG_CFLAGS])
 dnl For everything but the tests.
 AC_SUBST([WG_STRICT_CFLAGS],
 	["-Wpedantic -Wconversion -Wsign-conversion -Wcast-qual -Wwrite-strings"])
+dnl Two mappings for a file instead of four: loading is most of what a short command costs.
+AC_SUBST([WG_LDFLAGS], [-Wl,-z,noseparate-code])
 AC_SUBST([WG_CPPFLAGS], ['-D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(top_srcdir)/include'])
 
 AC_ARG_WITH([liburing],

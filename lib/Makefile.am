@@ -25,5 +25,6 @@ endif
 AM_CPPFLAGS = $(WG_CPPFLAGS) $(URING_CFLAGS)
 AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS) -fno-semantic-interposition
 libwaitgroup_la_LIBADD = $(URING_LIBS)
-libwaitgroup_la_LDFLAGS = -version-info 0:0:0 -Wl,--version-script=$(srcdir)/waitgroup.map
+libwaitgroup_la_LDFLAGS = $(WG_LDFLAGS) -version-info 0:0:0 \
+	-Wl,--version-script=$(srcdir)/waitgroup.map
 EXTRA_libwaitgroup_la_DEPENDENCIES = waitgroup.map

@@ -37,9 +37,12 @@ static inline int add(wg_cell *address, int32_t delta)
 	/* Before the add: after it, the cell may already have been freed. */
 	if (delta > 0 && wgi_unlikely(wgi_peek(&cell->place) == 0))
 		wgi_poke(&cell->place, place_of(cell));
-	if (wgi_word_add_quietly(&cell->word, wgi_peek(&cell->word), delta))
-		return 0;
-	return wgi_word_add(&cell->word, delta);
+
+	const uint64_t word = wgi_peek(&cell->word);
+
+	return wgi_word_add_quietly(&cell->word, word, delta)
+	               ? 0
+	               : wgi_word_add(&cell->word, word, delta);
 }
 
 int wg_cell_add(wg_cell *cell, int32_t delta)

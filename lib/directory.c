@@ -7,8 +7,21 @@
 #include "clock.h"
 #include "name.h"
 
-/* A timestamp is coarse, so a second change can hide behind one that is younger than this. */
-#define SETTLED_SECONDS 2
+/*
+ * A timestamp is coarse, so a second change can hide behind one that is younger than this. Some
+ * filesystems keep only whole seconds.
+ */
+#define SETTLED_AFTER        (50 * WGI_MS)
+#define SETTLED_AFTER_COARSE (2 * WGI_SECOND)
+
+static bool has_settled(struct timespec change)
+{
+	const int64_t age = change.tv_nsec != 0 ? SETTLED_AFTER : SETTLED_AFTER_COARSE;
+	const int64_t before = wgi_read_clock(CLOCK_REALTIME) - age;
+
+	return change.tv_sec < before / WGI_SECOND ||
+	       (change.tv_sec == before / WGI_SECOND && change.tv_nsec < before % WGI_SECOND);
+}
 
 bool wgi_directory_holds(struct wgi_directory *directory, const struct wgi_segment *segment)
 {
@@ -42,7 +55,7 @@ uint32_t wgi_directory_version(struct wgi_directory *directory)
 		directory->version = directory->version % UINT32_MAX + 1;
 	*seen = file;
 	/* Forgetting an unsettled directory makes the next look count as a change. */
-	if (file.st_ctim.tv_sec > time(NULL) - SETTLED_SECONDS)
+	if (!has_settled(file.st_ctim))
 		seen->st_ino = 0;
 	directory->seen_at = now;
 	return directory->version;

@@ -94,15 +94,10 @@ void wg_close(wg_group *group)
 	wgi_group_let_go(group);
 }
 
-static WGI_SLOW_PATH int add_slowly(wg_group *group, int32_t delta)
+static WGI_SLOW_PATH int add_slowly(struct wgi_segment *segment, int32_t delta, uint64_t seen)
 {
-	int result = wgi_handle_check(group);
-
-	if (result)
-		return result;
-
-	struct wgi_segment *const segment = &group->handle.segment;
-	uint64_t word = atomic_load(&segment->shared->word);
+	uint64_t word = wgi_word_reread(&segment->shared->word, seen);
+	int result = 0;
 
 	/* A remover announces itself and then changes the word, so our store cannot miss it. */
 	do {
@@ -115,15 +110,18 @@ static WGI_SLOW_PATH int add_slowly(wg_group *group, int32_t delta)
 
 static inline int add(wg_group *group, int32_t delta)
 {
-	if (wgi_handle_check(group) == 0) {
-		const struct wgi_segment *const segment = &group->handle.segment;
-		wgi_u64 *const field = &segment->shared->word;
-		const uint64_t word = atomic_load(field);
+	const int error = wgi_handle_check(group);
 
-		if (!wgi_removal_in_sight(segment) && wgi_word_add_quietly(field, word, delta))
-			return 0;
-	}
-	return add_slowly(group, delta);
+	if (error)
+		return error;
+
+	struct wgi_segment *const segment = &group->handle.segment;
+	wgi_u64 *const field = &segment->shared->word;
+	const uint64_t word = atomic_load(field);
+
+	if (!wgi_removal_in_sight(segment) && wgi_word_add_quietly(field, word, delta))
+		return 0;
+	return add_slowly(segment, delta, word);
 }
 
 int wg_add(wg_group *group, int32_t delta)

@@ -1,11 +1,17 @@
 /* SPDX-License-Identifier: MIT */
 #include "lock.h"
 
+#include <waitgroup.h>
+
 #include "queue.h"
 #include "spin.h"
 
-/* Newcomers may barge until the first waiter has waited this long. */
-#define STARVING_AFTER WGI_MS
+/*
+ * Newcomers may barge until the first waiter has waited this long. Each hand-over in order costs a
+ * sleep and a wake, so a table, which promises no order, allows more than a time slice.
+ */
+#define STARVING_AFTER       WGI_MS
+#define TABLE_STARVING_AFTER (20 * WGI_MS)
 /* While a waiter is on its way, only one release in so many checks whether it is starving. */
 #define CHECK_EVERY 8u
 /* No honest lease is longer. */
@@ -43,7 +49,9 @@ static enum handing hand_on(struct wgi_handle *handle, uint64_t *word, uint64_t 
 		const int64_t since = wgi_peek(&first.record->since);
 
 		next |= WGI_LOCK_QUEUED;
-		if (wgi_within(since, now, STARVING_AFTER)) {
+		if (wgi_within(since, now,
+		               segment->type == WG_TYPE_GROUP ? TABLE_STARVING_AFTER
+		                                              : STARVING_AFTER)) {
 			next |= WGI_LOCK_WOKEN;
 		} else {
 			next |= offer_to(first.ticket);
@@ -181,7 +189,8 @@ bool wgi_lock_unstick(struct wgi_park *park, uint64_t word)
 static uint64_t spin_for(struct wgi_park *park, uint64_t owner)
 {
 	struct wgi_handle *const handle = park->handle;
-	struct wgi_spin spin = wgi_spin_start(&handle->lock_spins, WGI_SPIN_POLITE, !park->ending);
+	struct wgi_spin spin =
+		wgi_spin_start(&handle->lock_spins, WGI_SPIN_FOR_LOCK, !park->ending);
 	uint64_t taken = 0;
 
 	/* While the lock goes round in order there is nothing to win. */

@@ -115,7 +115,7 @@ static WGI_SLOW_PATH int rlock_slowly(wg_mutex *mutex, int64_t timeout, unsigned
 	struct reader reader;
 
 	wgi_park_begin(&reader.park, handle, timeout, flags | WGI_PARK_BRISK);
-	reader.spin = wgi_spin_start(&handle->lock_spins, WGI_SPIN_POLITE, timeout > 0);
+	reader.spin = wgi_spin_start(&handle->lock_spins, WGI_SPIN_FOR_LOCK, timeout > 0);
 	reader.at_gate = reader.due = false;
 	reader.opening = 0;
 	do

@@ -159,7 +159,7 @@ static int await_permit(struct wgi_park *park)
 static WGI_SLOW_PATH int take_slowly(struct wgi_handle *handle, int64_t timeout, unsigned flags,
                                      int (*try_take)(struct wgi_handle *handle, bool slept))
 {
-	struct wgi_spin spin = wgi_spin_start(&handle->wait_spins, WGI_SPIN_EAGER, timeout > 0);
+	struct wgi_spin spin = wgi_spin_start(&handle->wait_spins, WGI_SPIN_FOR_EVENT, timeout > 0);
 	struct wgi_park park;
 	int error = 0;
 

@@ -11,7 +11,10 @@
 #define PAYS_WITHIN   (5 * WGI_US)
 #define GIVE_UP_AFTER (40 * WGI_US)
 
-#define PAUSES_PER_CLOCK 32u
+#define PAUSES_PER_CLOCK  32u
+#define FIRST_LOCK_STRIDE 16u
+#define LAST_LOCK_STRIDE  64u
+#define PAUSES_AFTER_LOSS 64u
 
 /* The history: waits still to skip, a late success to be confirmed, and recent losses. */
 #define SKIPS       0xffffu
@@ -30,6 +33,17 @@ static inline void pause_once(void)
 #endif
 }
 
+static void pause_for(uint32_t pauses)
+{
+	for (uint32_t i = 0; i < pauses; i++)
+		pause_once();
+}
+
+void wgi_spin_stand_back(void)
+{
+	pause_for(PAUSES_AFTER_LOSS);
+}
+
 static void record_loss(wgi_u32 *history)
 {
 	uint32_t losses = wgi_peek(history) >> LOSS_SHIFT;
@@ -45,16 +59,18 @@ bool wgi_spin_again(struct wgi_spin *spin)
 	if (spin->stride == 0) {
 		const uint32_t history = wgi_peek(spin->history);
 
-		if (history & SKIPS) {
+		spin->token = history & SKIPS;
+		if (spin->token)
 			wgi_poke(spin->history, history - 1);
-			spin->over = true;
-			return false;
-		}
-		spin->stride = (spin->max_stride + 3) / 4;
-	} else if (spin->stride < spin->max_stride) {
+		spin->stride = spin->kind == WGI_SPIN_FOR_LOCK ? FIRST_LOCK_STRIDE : 1;
+	} else if (spin->kind == WGI_SPIN_FOR_LOCK && spin->stride < LAST_LOCK_STRIDE) {
 		spin->stride *= 2;
 	}
 
+	if (spin->token && (spin->kind == WGI_SPIN_FOR_EVENT || spin->pauses >= PAUSES_PER_CLOCK)) {
+		spin->over = true;
+		return false;
+	}
 	if (spin->pauses >= PAUSES_PER_CLOCK) {
 		const int64_t now = wgi_now();
 
@@ -68,8 +84,7 @@ bool wgi_spin_again(struct wgi_spin *spin)
 			return false;
 		}
 	}
-	for (uint32_t i = 0; i < spin->stride; i++)
-		pause_once();
+	pause_for(spin->stride);
 	spin->pauses += spin->stride;
 	return true;
 }

@@ -6,24 +6,31 @@
 #include "base.h"
 #include "format.h"
 
-/* The most pauses between two looks. A lock's holder runs faster if it is left alone. */
-#define WGI_SPIN_EAGER  1u
-#define WGI_SPIN_POLITE 64u
+enum wgi_spin_kind {
+	WGI_SPIN_FOR_EVENT,   /* which may be far off, or need this very core */
+	WGI_SPIN_FOR_SECTION, /* which a running process is likely to leave at once */
+	WGI_SPIN_FOR_LOCK,    /* the same, and its holder runs faster if it is left alone */
+};
 
 struct wgi_spin {
 	wgi_u32 *history; /* shared by the waits on one object; any value is valid */
 	int64_t started;
 	uint32_t stride;
-	uint32_t max_stride;
+	enum wgi_spin_kind kind;
 	uint32_t pauses; /* since the clock was last read */
 	bool late;       /* sleeping would have been as cheap */
+	bool token;      /* spinning has not paid, so this one ends before the clock is read */
 	bool over;
 };
 
-static inline struct wgi_spin wgi_spin_start(wgi_u32 *history, uint32_t max_stride, bool allowed)
+static inline struct wgi_spin wgi_spin_start(wgi_u32 *history, enum wgi_spin_kind kind,
+                                             bool allowed)
 {
-	return (struct wgi_spin){.history = history, .max_stride = max_stride, .over = !allowed};
+	return (struct wgi_spin){.history = history, .kind = kind, .over = !allowed};
 }
+
+/* For the loser of a race on a word: while it stands back, the winner keeps the cache line. */
+void wgi_spin_stand_back(void);
 
 /* Pauses and returns true, or returns false from the time that the caller should sleep. */
 bool wgi_spin_again(struct wgi_spin *spin);

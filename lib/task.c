@@ -211,7 +211,7 @@ static void undo_join(const struct join *join)
 	struct wgi_table table;
 
 	if (join->flags & WG_CLAIM)
-		wgi_word_add(&handle->segment.shared->word, 1);
+		wgi_word_add(&handle->segment.shared->word, 0, 1);
 	if (wgi_table_lock(&table, handle, join->seat, WG_FOREVER, WGI_PARK_STUBBORN) == 0) {
 		wgi_table_end(&table, join->task->index, 0, false);
 		wgi_table_unlock(&table);

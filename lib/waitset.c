@@ -210,6 +210,7 @@ static struct member *find_member(const wg_waitset *set, wg_group *group)
 static int enrol(struct member *member, wg_group *group, unsigned flags)
 {
 	struct wgi_park *const park = &member->wait.park;
+	struct wgi_directory *const directory = &member->set->directory;
 	struct wgi_watcher *watcher = NULL;
 	int result = wgi_wait_begin(&member->wait, group, WG_FOREVER, flags | WGI_PARK_LOCKED);
 
@@ -217,6 +218,11 @@ static int enrol(struct member *member, wg_group *group, unsigned flags)
 	if (result == WGI_WAIT_PENDING) {
 		park->listener.alert = alert_member;
 		park->look = WGI_PROBE;
+		member->in_directory = wgi_directory_holds(directory, &group->handle.segment);
+		if (member->in_directory)
+			member->directory_version = wgi_directory_version(directory);
+		if (wgi_removal_check(&group->handle.segment))
+			park->ending = -EIDRM;
 		result = look(member);
 	}
 	if (result == WGI_WAIT_PENDING) {
@@ -226,8 +232,6 @@ static int enrol(struct member *member, wg_group *group, unsigned flags)
 			stop_waiting(member);
 			return error;
 		}
-		member->in_directory =
-			wgi_directory_holds(&member->set->directory, &group->handle.segment);
 		wgi_watch_attach(&member->watch, watcher, member_fired);
 		wgi_list_move(&member->set->pending, &member->in_set);
 		sleep_through_watcher(member);
@@ -266,6 +270,7 @@ int wg_waitset_add(wg_waitset *set, wg_group *group, unsigned flags, void *cooki
 /* Takes a member out of everything, lets go of the lock, and frees it. */
 static void dismiss(struct member *member, bool inherited)
 {
+	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that a freed member is unlinked */
 	wg_waitset *const set = member->set;
 	const bool was_ready = !wgi_list_empty(&set->ready);
 	eventfd_t level = 0;
@@ -350,7 +355,6 @@ int wg_waitset_next(wg_waitset *set, int64_t timeout_ns, unsigned flags, void **
 static void dismiss_all(struct wgi_list *members, bool inherited)
 {
 	while (!wgi_list_empty(members)) {
-		/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): dismiss() unlinks what it frees */
 		dismiss(wgi_container(members->next, struct member, in_set), inherited);
 		wgi_process_lock(WGI_LOCK_WATCHERS);
 	}

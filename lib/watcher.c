@@ -78,8 +78,8 @@ static void leave_kernel(struct wgi_watch *watch)
 		wgi_futex_wake(&watch->in_kernel, 1);
 }
 
-/* Returns the earliest time that is left in the list. */
-static int64_t collect_due(struct wgi_list *timers, int64_t now, struct wgi_list *due)
+/* Moves the timers that are due, and returns the earliest time among the rest. */
+static int64_t collect_due(struct wgi_watcher *watcher, struct wgi_list *timers, int64_t now)
 {
 	int64_t earliest = WGI_NEVER;
 
@@ -87,7 +87,7 @@ static int64_t collect_due(struct wgi_list *timers, int64_t now, struct wgi_list
 		const int64_t until = wgi_container(link, struct wgi_watch, timed)->until;
 
 		if (until <= now)
-			wgi_list_move(due, link);
+			wgi_list_move(&watcher->due, link);
 		else
 			earliest = wgi_min(earliest, until);
 	}
@@ -100,8 +100,8 @@ static void run_timers(struct wgi_watcher *watcher)
 	struct wgi_list *const due = &watcher->due;
 
 	if (watcher->distant_due <= now)
-		watcher->distant_due = collect_due(&watcher->distant, now, due);
-	collect_due(&watcher->near, now, due);
+		watcher->distant_due = collect_due(watcher, &watcher->distant, now);
+	collect_due(watcher, &watcher->near, now);
 	for (uint32_t fired = 1; !wgi_list_empty(due); fired++) {
 		fire(wgi_container(due->next, struct wgi_watch, timed), true);
 		if (fired % TIMERS_PER_CLOCK == 0 && wgi_now() - now > TIMERS_FOR)
@@ -113,7 +113,7 @@ static void run_timers(struct wgi_watcher *watcher)
 static int64_t fall_asleep(struct wgi_watcher *watcher)
 {
 	const int64_t until =
-		wgi_min(watcher->distant_due, collect_due(&watcher->near, INT64_MIN, NULL));
+		wgi_min(watcher->distant_due, collect_due(watcher, &watcher->near, INT64_MIN));
 	const int64_t longest = wgi_list_empty(&watcher->due) ? 3600 * WGI_SECOND : STAND_ASIDE_FOR;
 
 	watcher->asleep = true;

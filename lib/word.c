@@ -1,6 +1,16 @@
 /* SPDX-License-Identifier: MIT */
 #include "word.h"
 
+uint64_t wgi_word_reread(const wgi_u64 *word, uint64_t seen)
+{
+	const uint64_t now = wgi_peek(word);
+
+	/* It gives way to another adder, but not to a waiter that has just arrived. */
+	if (wgi_word_count(now) != wgi_word_count(seen) || !((seen | now) & WGI_WORD_WAITING))
+		wgi_spin_stand_back();
+	return atomic_load(word);
+}
+
 int wgi_word_try_add(wgi_u64 *word, uint64_t *seen, int32_t delta)
 {
 	const uint64_t before = *seen;
@@ -11,18 +21,20 @@ int wgi_word_try_add(wgi_u64 *word, uint64_t *seen, int32_t delta)
 
 	const uint64_t after = wgi_word_settled(before + (uint64_t)delta * WGI_WORD_COUNT_ONE);
 
-	if (!wgi_cas(word, seen, after))
+	if (!wgi_cas(word, seen, after)) {
+		*seen = wgi_word_reread(word, before);
 		return WGI_WORD_CHANGED;
+	}
 	if (wgi_word_owes_wake(before, after))
 		wgi_word_wake(word);
 	return 0;
 }
 
-int wgi_word_add(wgi_u64 *word, int32_t delta)
+int wgi_word_add(wgi_u64 *word, uint64_t seen, int32_t delta)
 {
-	uint64_t seen = wgi_peek(word);
 	int result = WGI_WORD_CHANGED;
 
+	seen = wgi_word_reread(word, seen);
 	while (result == WGI_WORD_CHANGED)
 		result = wgi_word_try_add(word, &seen, delta);
 	return result;
@@ -49,7 +61,7 @@ uint64_t wgi_word_join_round(wgi_u64 *word)
 
 void wgi_word_spin(const wgi_u64 *word, uint64_t seen, wgi_u32 *history)
 {
-	struct wgi_spin spin = wgi_spin_start(history, WGI_SPIN_EAGER, true);
+	struct wgi_spin spin = wgi_spin_start(history, WGI_SPIN_FOR_EVENT, true);
 
 	while (wgi_spin_again(&spin))
 		if ((wgi_peek(word) ^ seen) & (WGI_WORD_ROUND | WGI_WORD_NUDGE))

@@ -84,11 +84,14 @@ static inline bool wgi_word_add_quietly(wgi_u64 *word, uint64_t seen, int32_t de
 	       wgi_likely(wgi_cas(word, &seen, next));
 }
 
+/* Reads the word again after an add that had `seen` it came to nothing. */
+uint64_t wgi_word_reread(const wgi_u64 *word, uint64_t seen);
+
 #define WGI_WORD_CHANGED 1
 
 /* One attempt at any add. WGI_WORD_CHANGED, with a new `*seen`, means try again. */
 int wgi_word_try_add(wgi_u64 *word, uint64_t *seen, int32_t delta);
-int wgi_word_add(wgi_u64 *word, int32_t delta);
+int wgi_word_add(wgi_u64 *word, uint64_t seen, int32_t delta);
 /* Makes every waiter look again. Returns whether a wake is owed. */
 bool wgi_word_nudge(wgi_u64 *word);
 

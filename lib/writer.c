@@ -108,7 +108,8 @@ static int wait_for_readers(struct wgi_park *park, uint64_t taken)
 {
 	struct wgi_handle *const handle = park->handle;
 	struct wgi_shared *const shared = handle->segment.shared;
-	struct wgi_spin spin = wgi_spin_start(&handle->wait_spins, WGI_SPIN_EAGER, !park->ending);
+	struct wgi_spin spin =
+		wgi_spin_start(&handle->wait_spins, WGI_SPIN_FOR_SECTION, !park->ending);
 	uint32_t index = 0;
 	int error = 0;
 

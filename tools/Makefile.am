@@ -26,6 +26,7 @@ wgctl_SOURCES = \
 	terminal.c terminal.h \
 	text.c text.h \
 	wgctl.c wgctl.h
+wgctl_LDFLAGS = $(WG_LDFLAGS)
 wgctl_LDADD = $(top_builddir)/lib/libwaitgroup.la
 
 AM_CPPFLAGS = $(WG_CPPFLAGS)

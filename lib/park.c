@@ -6,6 +6,11 @@
 /* A wait that ends within this long pays for no probe and no watcher. */
 #define QUIET WGI_MS
 
+/* Of the ticks, only one this long after the last to do so looks for a deletion from outside. */
+#define CHECK_AFTER (3 * WGI_TICK)
+_Static_assert(CHECK_AFTER < WGI_IDLE_TICK - WGI_TICK,
+               "a waitset counts on each idle tick to look");
+
 /*
  * What one sweep may spend on probes, each of which costs in proportion to the locks on the file.
  * Where pidfds cover every owner, only an exec is left for it to find.
@@ -77,7 +82,7 @@ static int64_t read_clock(struct wgi_park *park)
 
 	if (park->deadline == 0) {
 		park->deadline = wgi_after(now, park->timeout);
-		park->ticked = now;
+		park->ticked = park->checked = now;
 	}
 	return now;
 }
@@ -245,6 +250,15 @@ static bool minds_removal(const struct wgi_park *park)
 	return park->handle && !(park->flags & WGI_PARK_STUBBORN);
 }
 
+/* Asking the kernel also finds our descriptor again, if the host has closed it. */
+static bool finds_removal(struct wgi_park *park, bool ticks)
+{
+	if (!ticks || (!park->ending && park->ticked - park->checked < CHECK_AFTER))
+		return wgi_is_gone(&park->handle->segment);
+	park->checked = park->ticked;
+	return wgi_removal_check(&park->handle->segment) != 0;
+}
+
 void wgi_park_woke(struct wgi_park *park, bool timed_out)
 {
 	const bool alerted = wgi_peek(&park->alerted) && atomic_exchange(&park->alerted, false);
@@ -260,11 +274,7 @@ void wgi_park_woke(struct wgi_park *park, bool timed_out)
 	}
 	if (ticks && park->until >= park->deadline)
 		park->ending = -ETIMEDOUT;
-	/* The check also finds our descriptor again, if the host has closed it. */
-	if (park->handle &&
-	    (ticks ? wgi_removal_check(&park->handle->segment) != 0
-	           : wgi_is_gone(&park->handle->segment)) &&
-	    minds_removal(park)) {
+	if (park->handle && finds_removal(park, ticks) && minds_removal(park)) {
 		park->ending = -EIDRM;
 		park->look = WGI_PROBE;
 	}

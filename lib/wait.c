@@ -7,7 +7,7 @@
  * A plain wait needs only one live task to know that it must go on. But a dead one that nobody
  * reaps could hold a round open into the next, so where probes are cheap a tick makes a few more.
  */
-#define SAMPLE_SIZE  8u
+#define SAMPLE_SIZE  4u
 #define SAMPLE_UP_TO 256u
 
 #define FIRST_RETRY (WGI_MS / 4)
@@ -108,9 +108,10 @@ static bool sample_tasks(struct wgi_wait *wait)
 {
 	struct wgi_segment *const segment = segment_of(wait);
 	const uint32_t running = atomic_load(&segment->shared->ledger.running);
+	const uint64_t probed = is_watching(wait) ? wait->watched_owner : 0;
 	bool found = false;
 
-	if (running > SAMPLE_UP_TO || (running == 1 && is_watching(wait)))
+	if (running > SAMPLE_UP_TO)
 		return false;
 	for (uint32_t i = 0; i < SAMPLE_SIZE && i < running; i++) {
 		uint32_t index = wgi_table_next(segment, wait->sample_from);
@@ -123,7 +124,7 @@ static bool sample_tasks(struct wgi_wait *wait)
 
 		const uint64_t owner = wgi_table_owner(segment, index);
 
-		found |= owner != 0 && wgi_park_finds_dead(&wait->park, owner);
+		found |= owner != 0 && owner != probed && wgi_park_finds_dead(&wait->park, owner);
 	}
 	return found;
 }

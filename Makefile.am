@@ -3,7 +3,7 @@ SUBDIRS = lib tools man examples tests tests/compat
 
 include_HEADERS = include/waitgroup.h
 EXTRA_DIST = LICENSE quickstart tests/tap.sh tests/install/consumer.c tests/install/install.sh \
-	README.md docs/design.md docs/format.md docs/platform.md \
+	README.md docs/design.md docs/format.md docs/performance.md docs/performance.svg docs/platform.md \
 	debian/changelog debian/control debian/copyright debian/libwaitgroup-dev.install \
 	debian/libwaitgroup0.install debian/libwaitgroup0.symbols debian/not-installed debian/rules \
 	debian/source/format debian/wgctl.install

@@ -4,6 +4,34 @@
 
 #include "format.h"
 
+static uint64_t first_share(void)
+{
+	const int file = open(FILE_OF(MUTEX), O_RDONLY | O_CLOEXEC);
+	uint64_t share = 0;
+
+	expect_eq(pread(file, &share, sizeof(share),
+	                offsetof(struct wgi_shared, entries[0].seat.share)),
+	          sizeof(share));
+	close(file);
+	return share;
+}
+
+/* Or a recoverer that read the first and was then stopped would drop the second. */
+TEST(read_locks_of_a_seats_successive_tenants_differ, ONCE)
+{
+	uint64_t shares[2];
+
+	make_mutex();
+	for (int i = 0; i < LENGTH(shares); i++) {
+		expect_ok(do_rlock());
+		shares[i] = first_share();
+		expect_eq(shares[i] & WGI_SHARE_COUNT, 1);
+		expect_ok(do_runlock());
+		expect_ok(reopen_objects());
+	}
+	expect(shares[0] != shares[1]);
+}
+
 TEST(four_readers_are_inside_at_once_and_a_writer_waits_for_all, BACKENDS)
 {
 	actor *readers[4];

@@ -34,11 +34,13 @@ backend_a_failed_wait_names_each_failure_until_it_is_cleared() {
 	kill -TERM "$(<api.pid)"
 	ends $! 1
 	matches report "^  pid $owner +web "
-	same "$(sed -E 's/pid [0-9]+ +/pid N  /' report)" "\
+	sed -Ei 's/pid [0-9]+ +/pid N  /' report
+	# A status only looks, so the death may be recorded before or after the later failure.
+	same "$(head -n 2 report && tail -n +3 report | sort)" "\
 wgctl: wait: 'build': 3 tasks failed
   pid N  sh -c exit 2   exit status 2
-  pid N  web            died without finishing
-  pid N  api            exit status 143 (signal 15: Terminated)"
+  pid N  api            exit status 143 (signal 15: Terminated)
+  pid N  web            died without finishing"
 	exits 1 wgctl wait build
 	wgctl clear build
 	quietly wgctl wait build

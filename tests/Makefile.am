@@ -20,6 +20,8 @@ TESTS = \
 	test-table \
 	test-random \
 	test-seat \
+	test-fork \
+	test-host \
 	test-mutex \
 	test-rwlock \
 	test-fairness \
@@ -51,6 +53,7 @@ support_libsupport_la_SOURCES = \
 	support/heap.c support/heap.h \
 	support/inspect.c support/inspect.h \
 	support/objects.c support/objects.h \
+	support/owner.c support/owner.h \
 	support/runner.c \
 	support/sandbox.c support/sandbox.h \
 	support/suite.h

@@ -8,6 +8,7 @@
 #include "heap.h"
 #include "inspect.h"
 #include "objects.h"
+#include "owner.h"
 #include "sandbox.h"
 
 #include <errno.h>

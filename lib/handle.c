@@ -40,8 +40,7 @@ static int make_present(struct wgi_segment *segment)
 		for (; error == -EBUSY && wgi_now() < deadline; error = wgi_admit(segment, bar))
 			wgi_nap(RETRY_AFTER);
 	}
-	/* Only an unlinked segment is marked, so this one is spoiled or has a second link. */
-	if (error == -EIDRM && wgi_segment_is_named(segment))
+	if (error == -EIDRM && wgi_removal_left_the_name(segment))
 		return -EBADMSG;
 	if (!error && segment->writable)
 		wgi_poke(&segment->shared->opened_at, time(NULL));

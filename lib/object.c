@@ -40,9 +40,9 @@ static int open_named(struct wgi_segment *segment, const char *name, unsigned fl
 
 	if (!error)
 		error = wgi_segment_open(segment, path, &recipe);
-	if (!error && wgi_is_gone(segment) && wgi_segment_is_named(segment)) {
+	if (!error && wgi_is_gone(segment)) {
+		error = wgi_removal_left_the_name(segment) ? -EBADMSG : -ENOENT;
 		wgi_segment_close(segment);
-		error = -EBADMSG;
 	}
 	free(path);
 	return error;

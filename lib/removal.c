@@ -33,6 +33,19 @@ int wgi_removal_check(struct wgi_segment *segment)
 	return -EIDRM;
 }
 
+bool wgi_removal_left_the_name(const struct wgi_segment *segment)
+{
+	const int64_t deadline = wgi_now() + WGI_PATIENCE;
+	enum wgi_naming naming = wgi_segment_naming(segment);
+
+	/* Not for ever: a bind mount keeps a deleted file under a name. */
+	while (naming == WGI_UNLINKING && wgi_now() < deadline) {
+		wgi_nap(RETRY_AFTER);
+		naming = wgi_segment_naming(segment);
+	}
+	return naming != WGI_UNNAMED;
+}
+
 static int admit(struct wgi_segment *segment, uint32_t bar)
 {
 	wgi_u32 *const word = &segment->shared->removal;
@@ -100,7 +113,7 @@ static int remove_locked(struct wgi_segment *segment, int fd, uint32_t bars,
 {
 	wgi_u32 *const word = &segment->shared->removal;
 
-	if (!wgi_segment_is_named(segment))
+	if (wgi_segment_naming(segment) != WGI_NAMED)
 		return -EIDRM;
 
 	/* Whatever state the word is in was left by a remover that no longer holds the lock. */
@@ -114,7 +127,7 @@ static int remove_locked(struct wgi_segment *segment, int fd, uint32_t bars,
 	if (!error && !wgi_cas(word, &state, attempt | bars | WGI_REMOVAL_COMMITTED))
 		error = state & WGI_REMOVAL_GONE ? -EIDRM : -EBUSY;
 	/* Again, since the condition took time and rm(1) takes no lock. */
-	if (!error && !wgi_segment_is_named(segment))
+	if (!error && wgi_segment_naming(segment) != WGI_NAMED)
 		error = -EIDRM;
 	if (!error && unlink(segment->path) < 0)
 		error = unlink_error();

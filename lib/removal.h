@@ -29,6 +29,9 @@ static inline int wgi_admit(struct wgi_segment *segment, uint32_t bar)
 
 /* Asks the kernel, and so also finds a file that was deleted from outside. 0 or -EIDRM. */
 int wgi_removal_check(struct wgi_segment *segment);
+/* For a segment that is gone. If so, it is spoiled or has a second link, and no open can succeed.
+ */
+bool wgi_removal_left_the_name(const struct wgi_segment *segment);
 
 /* Returns 0 if the object may go, or else the error for the remover. */
 typedef int wgi_condition(void *context, int fd);

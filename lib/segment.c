@@ -65,7 +65,7 @@ static int open_or_create(const char *path, const struct wgi_recipe *recipe, boo
 	struct stat file;
 
 	/* An existing name is the answer even where nothing could be created. */
-	if ((recipe->flags & WG_EXCL) && lstat(path, &file) == 0)
+	if ((recipe->flags & WG_EXCL) && lstat(path, &file) == 0 && file.st_nlink > 0)
 		return -EEXIST;
 	for (;;) {
 		int fd = -ENOENT;
@@ -173,11 +173,13 @@ void wgi_segment_close(struct wgi_segment *segment)
 	free(segment->path);
 }
 
-bool wgi_segment_is_named(const struct wgi_segment *segment)
+enum wgi_naming wgi_segment_naming(const struct wgi_segment *segment)
 {
 	struct stat file;
 
-	return lstat(segment->path, &file) == 0 && is_our_file(segment, &file);
+	if (lstat(segment->path, &file) < 0 || !is_our_file(segment, &file))
+		return WGI_UNNAMED;
+	return file.st_nlink > 0 ? WGI_NAMED : WGI_UNLINKING;
 }
 
 static int open_by_name(const struct wgi_segment *segment, int access, struct stat *file)

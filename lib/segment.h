@@ -41,8 +41,10 @@ void wgi_segment_close(struct wgi_segment *segment);
 int wgi_segment_fd(struct wgi_segment *segment, struct stat *file);
 /* A descriptor of a new open file description, for a lock of its own. */
 int wgi_segment_reopen(struct wgi_segment *segment, int access);
-/* Whether the name still leads to this file. */
-bool wgi_segment_is_named(const struct wgi_segment *segment);
+
+/* Whether the name still leads to this file. In an unlink, it outlasts the file's last link. */
+enum wgi_naming { WGI_NAMED, WGI_UNLINKING, WGI_UNNAMED };
+enum wgi_naming wgi_segment_naming(const struct wgi_segment *segment);
 
 /* 1 if someone else holds a write lock on any of these bytes, 0 if for certain nobody does. */
 int wgi_segment_probe(struct wgi_segment *segment, uint64_t byte, uint64_t length);

@@ -13,6 +13,7 @@ TESTS = \
 	test-removal \
 	test-remover \
 	test-collect \
+	test-races \
 	test-cell \
 	test-group \
 	test-task \

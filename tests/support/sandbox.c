@@ -124,6 +124,32 @@ struct ring_layout need_ring(void)
 	return (struct ring_layout){parameters.cq_off.tail, parameters.cq_off.cqes};
 }
 
+static cpu_set_t allowed_cores(void)
+{
+	cpu_set_t cores;
+
+	need(sched_getaffinity(0, sizeof(cores), &cores) == 0, "cannot list the cores");
+	return cores;
+}
+
+int count_cores(void)
+{
+	const cpu_set_t cores = allowed_cores();
+
+	return CPU_COUNT(&cores);
+}
+
+void pin_to_core(int number)
+{
+	cpu_set_t cores = allowed_cores();
+
+	number %= CPU_COUNT(&cores);
+	for (int core = 0; core < CPU_SETSIZE; core++)
+		if (CPU_ISSET(core, &cores) && number-- != 0)
+			CPU_CLR(core, &cores);
+	expect_ok(sched_setaffinity(0, sizeof(cores), &cores));
+}
+
 void need_root(void)
 {
 	need(geteuid() == 0, "needs root");

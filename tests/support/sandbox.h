@@ -36,6 +36,10 @@ struct ring_layout {
 
 struct ring_layout need_ring(void);
 
+/* Of the cores that this thread may use, counted from 0 and round again. */
+int count_cores(void);
+void pin_to_core(int number);
+
 void need_root(void);
 void become(uid_t user);
 /* Mounts an empty tmpfs that only this process and its later children see. */

@@ -58,6 +58,12 @@ static void look_again_soon(struct wgi_wait *wait)
 	wait->retry_after = wgi_min(2 * wait->retry_after, WGI_TICK);
 }
 
+/* A fail-fast wait needs only the death, which a stopped process can keep off the books. */
+static bool has_retried_enough(const struct wgi_wait *wait)
+{
+	return (wait->park.flags & WG_FAIL_FAST) && wait->retry_after == WGI_TICK;
+}
+
 /* Whether the end of the task that we watch is still to come, and will wake us. */
 static bool is_watching(const struct wgi_wait *wait)
 {
@@ -157,7 +163,7 @@ static bool needs_recovery(struct wgi_wait *wait, uint64_t word)
 	return found;
 }
 
-/* For a waiter that cannot reap: it has no seat, or no time left. */
+/* For a waiter that cannot reap: it has no seat, no time left, or a stopped process ahead. */
 static int judge_by_view(struct wgi_wait *wait)
 {
 	struct wgi_view view;
@@ -222,7 +228,8 @@ int wgi_wait_look(struct wgi_wait *wait)
 		}
 		if (error == -ETIMEDOUT && !park->ending && !failed_fast) {
 			look_again_soon(wait);
-			return WGI_WAIT_PENDING;
+			if (!has_retried_enough(wait))
+				return WGI_WAIT_PENDING;
 		}
 
 		const int verdict = judge_by_view(wait);

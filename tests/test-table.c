@@ -5,6 +5,7 @@
 #include "format.h"
 
 #include <pthread.h>
+#include <sys/mman.h>
 
 /* The join that makes the table grow has it locked while it asks for the space. */
 static int stop_inside_a_join(void)
@@ -50,6 +51,7 @@ TEST(fail_fast_reports_a_death_that_a_stopped_bookkeeper_keeps_off_the_books, BA
 	hold_the_table();
 	kill_actor(worker);
 	expect_eq(wg_timedwait(group, BRIEFLY, WG_FAIL_FAST), -EOWNERDEAD);
+	expect_eq(run(new_process(), do_wait_fail_fast), -EOWNERDEAD);
 	expect_eq(wg_timedwait(group, BRIEFLY, 0), -ETIMEDOUT);
 	expect_eq(wg_count(group), WGI_ENTRIES_FRESH - 1);
 }
@@ -68,6 +70,41 @@ TEST(handle_closed_behind_a_stopped_bookkeeper_is_dead_although_a_set_has_it, BA
 	kill_actor(holder);
 	expect_ok(wg_waitset_next(set, PATIENCE, 0, NULL, &report));
 	expect_eq(report, -EOWNERDEAD);
+}
+
+static struct wgi_shared *mapped;
+
+static int keep_the_lease_nearly_over(void)
+{
+	while (!atomic_load(&mapped->ledger.last_death))
+		atomic_store(&mapped->lock.lease, now() + MS / 40);
+	return 0;
+}
+
+/*
+ * A set recovers a group with the watchers' lock held, and waits a moment for the table. A lease
+ * that cuts that wait short must not make it watch the holder, which takes the same lock.
+ */
+TEST(set_that_wakes_early_behind_a_stopped_bookkeeper_does_not_deadlock, BACKENDS)
+{
+	int report;
+
+	make_group(0);
+	actor *worker = process_after(do_join);
+
+	hold_the_table();
+	kill_actor(worker);
+	mapped = mmap(NULL, sizeof(*mapped), PROT_READ | PROT_WRITE, MAP_SHARED,
+	              descriptor_on(FILE_OF(GROUP)), 0);
+	expect(mapped != MAP_FAILED);
+	begin(new_process(), keep_the_lease_nearly_over);
+	eventually(atomic_load(&mapped->lock.lease) != 0);
+	atomic_fetch_or(&mapped->lock.word, WGI_LOCK_TENTATIVE);
+	make_set();
+	expect_ok(wg_waitset_add(set, group, WG_FAIL_FAST, NULL));
+	expect_ok(wg_waitset_next(set, PATIENCE, 0, NULL, &report));
+	expect_eq(report, -EOWNERDEAD);
+	munmap(mapped, sizeof(*mapped));
 }
 
 static int join_interruptibly(void)

@@ -3,7 +3,8 @@ SUBDIRS = lib tools man examples tests/compat tests
 
 include_HEADERS = include/waitgroup.h include/waitgroup.hpp
 noinst_HEADERS = include/waitgroup-private.h
-EXTRA_DIST = LICENSE quickstart tests/run tests/tap.sh tests/install/consumer.c tests/install/install.sh \
+EXTRA_DIST = LICENSE quickstart tests/run tests/signals.h tests/tap.sh \
+	tests/install/consumer.c tests/install/install.sh \
 	tests/install/project/CMakeLists.txt tests/install/project/consumer.cc \
 	tests/install/project/meson.build \
 	README.md CONTRIBUTING.md \

@@ -49,6 +49,22 @@ fail() {
 	exit 1
 }
 
+# kill [-SIGNAL] [--] TARGET...: the shell's own, but it refuses a process or a group below 2. An
+# empty variable or a failed lookup could otherwise signal every process, or the caller's group.
+kill() {
+	tap_options=yes
+	for tap_word; do
+		case $tap_options:$tap_word in
+		yes:-l) break ;;
+		*:--) ;;
+		yes:-[A-Z]* | yes:-[09]) ;;
+		*) [ "${tap_word#-}" -ge 2 ] 2>/dev/null || fail "refusing to signal '$tap_word'" ;;
+		esac
+		tap_options=no
+	done
+	command kill "$@"
+}
+
 # same ACTUAL EXPECTED
 same() {
 	[ "$1" = "$2" ] || fail "expected '$2', got '$1'"

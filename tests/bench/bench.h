@@ -12,6 +12,7 @@
 #include <stdio.h>
 #include <waitgroup.h>
 
+#include "../signals.h"
 #include "work.h"
 
 #define COUNT(array) (sizeof(array) / sizeof(*(array)))

@@ -205,7 +205,7 @@ static struct sample stop_once(const struct load *load UNUSED, const void *optio
 	sleep_for(20 * MILLISECOND);
 
 	int64_t began = now();
-	must(option ? kill(jobs[1], SIGKILL) : wg.cancel(group, "the benchmark"),
+	must(option ? signal_process(jobs[1], SIGKILL) : wg.cancel(group, "the benchmark"),
 	     "stopping the jobs");
 	expect(reap(jobs[0]) != 0, true, "whether a stopped job failed");
 	int64_t wall = now() - began;

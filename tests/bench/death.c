@@ -181,7 +181,8 @@ static struct sample kill_once(const struct load *load, const void *subject)
 		ahead[i] = start_waiter(kind, load);
 	pid_t waiter = start_waiter(kind, load);
 	for (int i = 0; i < count; i++)
-		must_libc(kill(ahead[i], load->manner & DEAD_AHEAD ? SIGKILL : SIGSTOP), "kill");
+		must_libc(signal_process(ahead[i], load->manner & DEAD_AHEAD ? SIGKILL : SIGSTOP),
+		          "kill");
 	sleep_for(WAIT_AGE);
 	for (int i = 0; i < count; i++)
 		await_rest(ahead[i]);
@@ -190,7 +191,8 @@ static struct sample kill_once(const struct load *load, const void *subject)
 
 	int64_t cpu = -cpu_time(waiter);
 	shared->died = now();
-	must_libc(load->manner & BY_EXEC ? sem_post(&shared->go) : kill(shared->owner, SIGKILL),
+	must_libc(load->manner & BY_EXEC ? sem_post(&shared->go)
+	                                 : signal_process(shared->owner, SIGKILL),
 	          "kill");
 	await_post(&shared->step);
 	await_rest(waiter);

@@ -44,7 +44,7 @@ static _Noreturn void give_up(enum outcome outcome)
 {
 	if (sandbox && sandbox->leader) {
 		sandbox->outcome = outcome;
-		kill(sandbox->leader, SIGKILL);
+		signal_process(sandbox->leader, SIGKILL);
 	}
 	_exit(EXIT_FAILURE);
 }
@@ -242,8 +242,8 @@ static int supervise(pid_t leader, const sigset_t *signals)
 	while (((number = sigwaitinfo(signals, NULL)) < 0 || number == SIGCHLD) &&
 	       waitid(P_PID, (id_t)leader, &end, WEXITED | WNOHANG | WNOWAIT) == 0 && !end.si_pid)
 		continue;
-	kill(leader, SIGKILL); /* It may not have made its group yet. */
-	kill(-leader, SIGKILL);
+	signal_process(leader, SIGKILL); /* It may not have made its group yet. */
+	signal_group(leader, SIGKILL);
 	waitpid(leader, &status, 0);
 	while (wait(NULL) > 0)
 		continue;

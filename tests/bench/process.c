@@ -74,7 +74,7 @@ int reap(pid_t child)
 
 void slay(pid_t child)
 {
-	must_libc(kill(child, SIGKILL), "kill");
+	must_libc(signal_process(child, SIGKILL), "kill");
 	expect(reap(child), SIGKILL, "a killed child's wait status");
 }
 

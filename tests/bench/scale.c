@@ -145,7 +145,7 @@ static struct sample measure_kill_all(const struct load *load, const void *subje
 	struct sample sample = stopwatch_start();
 
 	for (uint32_t i = 0; i < load->size; i++)
-		must_libc(kill(owners[i], SIGKILL), "kill");
+		must_libc(signal_process(owners[i], SIGKILL), "kill");
 	expect(wg.wait(group), -EOWNERDEAD, "the result of waiting for killed tasks");
 	sample = stopwatch_stop(sample, load->size);
 	must(wg.group_status(group, &status), "wg_group_status");

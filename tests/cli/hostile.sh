@@ -174,7 +174,7 @@ backend_two_users_share_by_group_mode() {
 	spawn "${alice[@]}" wait g 2>report
 	await_waiters g 1
 	quietly "${bob[@]}" 'done' --any-owner g
-	exits 137 "${bob[@]}" run --any-owner --claim --label bob g sh -c "kill -KILL \$PPID"
+	exits 137 "${bob[@]}" run --any-owner --claim --label bob g sh -c "[ \$PPID -lt 2 ] || kill -KILL \$PPID"
 	ends $! 1
 	matches report 'bob   died without finishing'
 	spawn "${alice[@]}" lock --mode 0660 l sleep "$PATIENCE"

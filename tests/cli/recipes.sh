@@ -53,7 +53,7 @@ shell_the_parallel_build_stops_at_a_killed_job_and_then_recovers() {
 	# Until the next job starts, the kill of a wgctl could fail its launch instead of the wait.
 	script bin/cc 'case $2 in
 		f2.c) kill -KILL $$ ;;
-		f4.c) job f4; kill -KILL $PPID ;;
+		f4.c) job f4; [ $PPID -lt 2 ] || kill -KILL $PPID ;;
 		f5.c) echo 0 >f4.end ;;
 		program) touch linked ;;
 	esac'
@@ -149,7 +149,7 @@ shell_the_first_failed_test_stops_the_others() {
 shell_the_functions_are_waited_for_and_a_killed_one_is_named() {
 	extract 'Shell functions as tasks'
 	touch good.in bad.in killed.in
-	script handle 'case $1 in bad.in) exit 4 ;; killed.in) kill -KILL $PPID ;; esac'
+	script handle 'case $1 in bad.in) exit 4 ;; killed.in) [ $PPID -lt 2 ] || kill -KILL $PPID ;; esac'
 	exits 1 "$sh" recipe
 	matches err "2 tasks failed"
 	matches err 'bad.in +exit status 4'

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* The parts that mixed.sh has builds for different targets play on one set of objects. */
+#include "../signals.h"
 #include "expect.h"
 
 #include <errno.h>
@@ -143,7 +144,7 @@ static void hold(long unused)
 static void kill_victim(int signal_number)
 {
 	(void)signal_number;
-	kill(victim, SIGKILL);
+	signal_process(victim, SIGKILL);
 }
 
 /* Each wait outlasts a tick, so each of them probes the holder. */

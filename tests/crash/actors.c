@@ -52,7 +52,7 @@ static _Noreturn void serve(struct mailbox *box)
 		box->mail = CALLING;
 		prepare_call(box->traced);
 		if (box->traced)
-			kill(getpid(), SIGTRAP);
+			signal_process(getpid(), SIGTRAP);
 		int result = perform(&step);
 
 		if ((step.op == FORK || step.op == PASS_LOAN) && result >= 0) {
@@ -198,7 +198,7 @@ static void await_event(enum who who, int options, enum state state)
 
 void actor_kill(enum who who)
 {
-	REQUIRE(kill(actor_pid(who), SIGKILL) == 0);
+	REQUIRE(signal_process(actor_pid(who), SIGKILL) == 0);
 	await_event(who, 0, ENDED);
 	post->boxes[who].mail = EMPTY;
 	history_death(who);
@@ -214,5 +214,5 @@ void actor_await_stop(enum who who)
 void actor_continue(enum who who)
 {
 	history_life(who, RUNNING);
-	REQUIRE(kill(actor_pid(who), SIGCONT) == 0);
+	REQUIRE(signal_process(actor_pid(who), SIGCONT) == 0);
 }

@@ -81,7 +81,7 @@ static void end_trial(struct trial *trial)
 		return;
 	/* While the leader is a zombie, its number cannot have gone to another group. */
 	REQUIRE(waitid(P_PID, (id_t)trial->pid, &info, WEXITED | WNOWAIT) == 0);
-	kill(-trial->pid, SIGKILL);
+	signal_group(trial->pid, SIGKILL);
 	while (waitpid(-trial->pid, NULL, __WALL) > 0)
 		;
 	if (info.si_code != CLD_EXITED)

@@ -225,7 +225,7 @@ bool play_step(struct step step)
 	if (step.op == KILL) {
 		actor_kill(step.who);
 	} else if (step.op == STOP) {
-		REQUIRE(kill(actor_pid(step.who), SIGSTOP) == 0);
+		REQUIRE(signal_process(actor_pid(step.who), SIGSTOP) == 0);
 		actor_await_stop(step.who);
 	} else if (step.op == CONTINUE) {
 		actor_continue(step.who);

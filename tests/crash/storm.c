@@ -155,7 +155,7 @@ static void start_worker(unsigned i)
 static void kill_worker(unsigned i)
 {
 	arena->workers[i].doomed = true;
-	REQUIRE(kill(-pids[i], SIGKILL) == 0);
+	REQUIRE(signal_group(pids[i], SIGKILL) == 0);
 }
 
 /* A worker that ended any other way found a fault. */
@@ -170,13 +170,13 @@ static void reap_worker(unsigned i)
 
 static void stop_worker(unsigned i)
 {
-	REQUIRE(kill(pids[i], SIGSTOP) == 0);
+	REQUIRE(signal_process(pids[i], SIGSTOP) == 0);
 	REQUIRE(WIFSTOPPED(await_child(pids[i], WUNTRACED)));
 	wg_status_free(snapshot());
 	workload->probe();
 	/* Some stops outlast a hand-off of the lock, and some a tick. */
 	nap(random_below(8) ? random_below(15) * MS : 160 * MS);
-	REQUIRE(kill(pids[i], SIGCONT) == 0);
+	REQUIRE(signal_process(pids[i], SIGCONT) == 0);
 	totals->stops++;
 }
 

@@ -9,6 +9,8 @@
 #include <stdio.h>
 #include <sys/types.h>
 
+#include "../signals.h"
+
 #define LENGTH(array) (sizeof(array) / sizeof((array)[0]))
 
 #define US     INT64_C(1000)

@@ -195,12 +195,12 @@ const char *tracer_obstacle(void)
 	tracee = spawn();
 	if (tracee == 0) {
 		if (ptrace(PTRACE_TRACEME, 0, NULL, NULL) == 0)
-			kill(getpid(), SIGSTOP);
+			signal_process(getpid(), SIGSTOP);
 		_exit(0);
 	}
 	if (!WIFSTOPPED(await_child(tracee, 0)))
 		return "ptrace is denied";
-	kill(tracee, SIGKILL);
+	signal_process(tracee, SIGKILL);
 	await_child(tracee, 0);
 	return count_proc_entries(getpid(), "task") > 0 ? NULL : "/proc is missing";
 }

@@ -20,7 +20,7 @@ start() {
 	command -v "$1" >/dev/null || fail "$1 is not built: run make check in examples/"
 	"$@" &
 	started=$!
-	trap 'jobs -p | xargs -r kill -KILL' EXIT
+	trap 'for job in $(jobs -pr); do kill -KILL "$job" || true; done' EXIT
 }
 
 # ends_with STATUS PID

@@ -31,7 +31,7 @@ static _Noreturn void be_caller(const struct race *race)
 	if (race->then)
 		signal(SIGUSR1, race->then);
 	need(ptrace(PTRACE_TRACEME, 0, 0L, 0L) == 0, "ptrace is denied");
-	kill(getpid(), SIGSTOP);
+	signal_process(getpid(), SIGSTOP);
 	outcome->result = race->call();
 	outcome->returned = true;
 	end_child();

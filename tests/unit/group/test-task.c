@@ -293,7 +293,7 @@ TEST(forked_task_belongs_to_the_child_alone, BACKENDS)
 	expect(child > 0);
 	kill_actor(parent);
 	expect_eq(wg_count(group), 1);
-	expect_ok(kill(child, SIGKILL));
+	expect_ok(signal_process(child, SIGKILL));
 	expect_eq(wg_wait(group), -EOWNERDEAD);
 	expect_failure(0, child, "child", 0);
 	expect_eq(reap(child), 128 + SIGKILL);

@@ -234,7 +234,7 @@ static bool end_of_a_loan_is_early(void)
 	kill_actor(lender);
 	sleep_for(4 * BRIEFLY);
 	expect(is_busy(sleeper));
-	expect_ok(kill(borrower, SIGKILL));
+	expect_ok(signal_process(borrower, SIGKILL));
 	expect_eq(result_of(sleeper), kind->result);
 	expect_eq(reap(borrower), 128 + SIGKILL);
 	dismiss_actors();
@@ -294,7 +294,7 @@ static void find_one_exec_among_many(void)
 
 	expect_eq(status->task_count, MANY);
 	for (int i = 0; i < MANY; i++) {
-		expect_ok(kill(status->tasks[i]->pid, SIGKILL));
+		expect_ok(signal_process(status->tasks[i]->pid, SIGKILL));
 		expect_eq(reap(status->tasks[i]->pid), 128 + SIGKILL);
 	}
 }

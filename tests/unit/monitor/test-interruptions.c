@@ -59,7 +59,7 @@ static void interrupt_the_watcher(int stops, enum fate fate)
 		expect(await_trace_stop(watcher));
 	}
 	if (fate == KILLED) {
-		expect_ok(kill(pid_of(victim), SIGKILL));
+		expect_ok(signal_process(pid_of(victim), SIGKILL));
 		expect(!await_trace_stop(watcher));
 		expect_eq(await_end(victim), 128 + SIGKILL);
 	}
@@ -113,7 +113,7 @@ TEST(set_that_is_stopped_or_killed_around_a_death_counts_it_once, BACKENDS)
 		actor *victim = block(new_process(), wait_through_a_set);
 
 		eventually(watcher_of(pid_of(victim)) != 0);
-		expect_ok(kill(pid_of(owner), SIGKILL));
+		expect_ok(signal_process(pid_of(owner), SIGKILL));
 		sleep_for(random_below(&seed, MS));
 		stop(victim);
 		expect_eq(do_wait_fail_fast(), -EOWNERDEAD);

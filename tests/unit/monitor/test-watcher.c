@@ -257,7 +257,7 @@ TEST(watcher_takes_no_signal_and_changes_no_mask_or_handler, BACKENDS)
 		expect(after.sa_handler == before[number].sa_handler);
 		if (number == SIGKILL || number == SIGSTOP)
 			continue;
-		expect_ok(kill(getpid(), number));
+		expect_ok(signal_process(getpid(), number));
 		sleep_for(MS);
 		expect_eq(sigtimedwait(&all, NULL, &(struct timespec){0}), number);
 	}
@@ -275,7 +275,7 @@ TEST(host_sees_no_eintr_from_a_watched_death_or_the_last_close, BACKENDS)
 		actor *owner = process_after(do_join);
 
 		expect_eq(wg_timedwait(group, BRIEFLY, 0), -ETIMEDOUT);
-		expect_ok(kill(pid_of(owner), SIGKILL));
+		expect_ok(signal_process(pid_of(owner), SIGKILL));
 		expect_eq(epoll_wait(loop, &event, 1, 10), 0);
 		expect_eq(wg_wait(group), -EOWNERDEAD);
 		expect_eq(await_end(owner), 128 + SIGKILL);
@@ -638,14 +638,14 @@ TEST(two_thousand_owners_are_watched_with_1024_descriptors, ONCE)
 	expect_eq(wg_timedwait(group, TICKS, 0), -ETIMEDOUT);
 	expect_an_eighth_at_most(waiter);
 	expect_an_eighth_at_most(contained);
-	expect_ok(kill(owners[OWNERS - 100], SIGKILL));
+	expect_ok(signal_process(owners[OWNERS - 100], SIGKILL));
 	expect_eq(result_of(waiter), -EOWNERDEAD);
 	expect_eq(result_of(contained), -EOWNERDEAD);
 	expect_eq(result_of(plain), -EOWNERDEAD);
 	expect_eq(wg_count(group), OWNERS - 1);
 	block(waiter, do_wait);
 	for (int i = 0; i < OWNERS; i++)
-		expect_ok(kill(owners[i], SIGKILL));
+		expect_ok(signal_process(owners[i], SIGKILL));
 	expect_eq(result_of(waiter), -EOWNERDEAD);
 	expect_eq(snapshot(GROUP)->failed, OWNERS);
 	for (int i = 0; i < OWNERS; i++)

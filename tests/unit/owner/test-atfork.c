@@ -236,7 +236,7 @@ static void expect_death_despite_the_survivor(step_fn *join)
 	expect_eq(wg_count(group), 1);
 	kill_actor(owner);
 	expect_eq(wg_timedwait(group, PATIENCE, 0), -EOWNERDEAD);
-	expect_ok(kill(*survivor, SIGKILL));
+	expect_ok(signal_process(*survivor, SIGKILL));
 	expect_eq(reap(*survivor), 128 + SIGKILL);
 }
 
@@ -308,6 +308,6 @@ TEST(signal_handlers_child_does_not_keep_a_forked_task_alive, ONCE)
 	expect_ok(reap(child));
 	expect_eq(wg_timedwait(group, PATIENCE, 0), -EOWNERDEAD);
 	expect(*survivor > 0);
-	expect_ok(kill(*survivor, SIGKILL));
+	expect_ok(signal_process(*survivor, SIGKILL));
 	expect_eq(reap(*survivor), 128 + SIGKILL);
 }

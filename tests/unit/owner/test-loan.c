@@ -46,7 +46,7 @@ static void expect_held_until_the_borrower_dies(int lock_result)
 
 	expect_eq(wg_sem_wait(sem, TICKS / 2, 0), -ETIMEDOUT);
 	expect(is_busy(on_mutex) && is_busy(on_sem));
-	expect_ok(kill(borrower, SIGKILL));
+	expect_ok(signal_process(borrower, SIGKILL));
 	expect_eq(result_of(on_mutex), lock_result);
 	expect_ok(result_of(on_sem));
 	expect_eq(wg_sem_wait(sem, 0, 0), -ETIMEDOUT);
@@ -87,7 +87,7 @@ TEST(borrowers_death_leaves_the_lender_holding, ONCE)
 	expect_ok(do_lock());
 	const pid_t child = lend_to_a_child();
 
-	expect_ok(kill(child, SIGKILL));
+	expect_ok(signal_process(child, SIGKILL));
 	expect_eq(reap(child), 128 + SIGKILL);
 	expect_eq(run(new_process(), try_lock), -ETIMEDOUT);
 }

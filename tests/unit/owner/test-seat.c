@@ -131,7 +131,7 @@ TEST(reused_pid_does_not_revive_an_owner, BACKENDS)
 	need(impostor > 0, "cannot choose a child's pid");
 	expect_eq(impostor, pid);
 	expect_dead();
-	expect_ok(kill(pid, SIGKILL));
+	expect_ok(signal_process(pid, SIGKILL));
 	expect_eq(reap(pid), 128 + SIGKILL);
 }
 

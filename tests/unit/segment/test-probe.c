@@ -137,6 +137,6 @@ TEST(crowd_that_leaves_while_the_list_of_locks_is_read_condemns_nobody, ONCE)
 	after_read = NULL;
 	/* A crowd that stays put hides no death, once the machine's other locks are at rest too. */
 	kill_actor(owner);
-	until_undisturbed(wg_count(group) == 0);
+	eventually(wg_count(group) == 0);
 	shrink_crowd_to(0);
 }

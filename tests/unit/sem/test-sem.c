@@ -190,7 +190,7 @@ TEST(post_works_from_a_signal_handler, ONCE)
 	signal(SIGUSR2, post_in_handler);
 	actor *waiter = block(new_process(), do_acquire);
 
-	expect_ok(kill(pid_of(waiter), SIGUSR2));
+	expect_ok(signal_process(pid_of(waiter), SIGUSR2));
 	expect_ok(result_of(waiter));
 }
 

@@ -237,7 +237,7 @@ static void send_and_await(const actor *who, int number, int event)
 {
 	siginfo_t info;
 
-	expect_ok(kill(who->id, number));
+	expect_ok(signal_process(who->id, number));
 	expect_ok(waitid(P_PID, (id_t)who->id, &info, event));
 }
 
@@ -248,7 +248,7 @@ void stop(actor *who)
 
 void resume(actor *who)
 {
-	expect_ok(kill(who->id, SIGCONT));
+	expect_ok(signal_process(who->id, SIGCONT));
 }
 
 void make_zombie(actor *who)
@@ -264,7 +264,8 @@ void kill_actor(actor *who)
 
 void interrupt(actor *who)
 {
-	expect_ok(who->is_thread ? pthread_kill(who->thread, SIGUSR1) : kill(who->id, SIGUSR1));
+	expect_ok(who->is_thread ? pthread_kill(who->thread, SIGUSR1)
+	                         : signal_process(who->id, SIGUSR1));
 }
 
 int await_end(actor *who)

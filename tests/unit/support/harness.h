@@ -15,6 +15,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "../../signals.h"
+
 #if defined(__has_feature)
 #define HAS_FEATURE(name) __has_feature(name)
 #else
@@ -86,11 +88,9 @@ void need(bool condition, const char *reason_to_skip);
 
 /*
  * For a promise that lapses when a process stalls. The trial judges what it saw only if it was
- * too quick for any stall, and returns whether it was.
+ * too quick for any stall, and returns whether it was. The test fails if no trial ever is.
  */
-#define until_undisturbed(trial)                      \
-	for (const int64_t since_ = now(); !(trial);) \
-	need(now() - since_ < PATIENCE / 3, "the machine is too busy for this to be seen")
+#define until_undisturbed(trial) eventually(trial)
 
 int64_t now(void);
 void sleep_for(int64_t ns);

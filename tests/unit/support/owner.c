@@ -38,6 +38,7 @@ int fork_a_survivor(void)
 {
 	const pid_t child = fork();
 
+	expect(child >= 0);
 	if (child == 0)
 		idle_until_killed();
 	return child;
@@ -50,6 +51,6 @@ void expect_death_despite_a_child(actor *owner)
 	expect(child > 0);
 	kill_actor(owner);
 	expect_dead();
-	expect_ok(kill(child, SIGTERM));
+	expect_ok(signal_process(child, SIGTERM));
 	expect_eq(reap(child), 128 + SIGTERM);
 }

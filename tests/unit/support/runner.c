@@ -14,6 +14,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define TESTS_MAX    128
@@ -176,8 +177,38 @@ static void note_interruption(int number)
 	interrupted = number;
 }
 
+static pid_t suite_pid;
+
+static void pass_on(int number)
+{
+	signal_process(suite_pid, number);
+}
+
+/*
+ * Check passes a SIGINT or SIGTERM on to its whole process group, which would be its caller's. So
+ * the suite runs in a child with a group of its own, and the parent stays where Ctrl-C reaches it.
+ */
+static void enter_own_group(void)
+{
+	int status = 0;
+
+	suite_pid = fork();
+	if (suite_pid == 0 && setpgid(0, 0) == 0 && prctl(PR_SET_PDEATHSIG, SIGTERM) == 0)
+		return;
+	if (suite_pid <= 0) {
+		printf("Bail out! no process group: %s\n", strerror(errno));
+		exit(1);
+	}
+	signal(SIGINT, pass_on);
+	signal(SIGTERM, pass_on);
+	while (waitpid(suite_pid, &status, 0) < 0 && errno == EINTR)
+		continue;
+	exit(WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status));
+}
+
 int main(void)
 {
+	enter_own_group();
 	verdict = share(sizeof(*verdict));
 	signal(SIGINT, note_interruption);
 	signal(SIGTERM, note_interruption);

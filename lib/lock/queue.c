@@ -344,7 +344,7 @@ static int by_ticket(const void *left, const void *right)
 	return (a > b) - (a < b);
 }
 
-int wgi_queue_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot)
+int wgi_queue_describe(struct wgi_segment *segment, uint64_t holder, struct wgi_snapshot *snapshot)
 {
 	const uint32_t top = top_of(segment);
 
@@ -362,6 +362,10 @@ int wgi_queue_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 		const struct wgi_waiter waiter = waiter_at(segment, index);
 		const uint64_t owner = atomic_load(&waiter.entry->waiter.owner);
 
+		/* A waiter that has just taken the lock has its record for a moment more. */
+		if (owner == holder &&
+		    atomic_load(&waiter.entry->waiter.state) != WGI_WAITER_ASLEEP)
+			continue;
 		if (waiter.ticket != 0 && owner != 0 && !wgi_scan_finds_dead(&scan, owner))
 			line[length++] =
 				(struct listed){waiter.ticket, wgi_owner_pid(segment, owner)};

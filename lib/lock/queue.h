@@ -42,7 +42,8 @@ void wgi_queue_count_unanswered(struct wgi_queue queue, uint32_t *unanswered);
 
 /* These two cover every key. A snapshot has the live waiters, stopped ones too. */
 void wgi_queue_wake_all(struct wgi_segment *segment);
-int wgi_queue_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot);
+/* `holder` is an owner that the caller lists itself, or 0. */
+int wgi_queue_describe(struct wgi_segment *segment, uint64_t holder, struct wgi_snapshot *snapshot);
 
 /*
  * Has a waiter check the lock. false if it will not: it has left, or it should be asleep and is

@@ -457,7 +457,6 @@ static int compare_tickets(const void *a, const void *b)
 void wgi_turnstile_describe(struct wgi_segment *segment, const wgi_u32 *futex,
                             struct wgi_snapshot *snapshot)
 {
-	const uint64_t serving = atomic_load(&segment->shared->line.serving);
 	const uint32_t top = top_of(segment);
 	struct listed *const list = calloc(top + 1, sizeof(*list));
 	uint32_t sleepers = wgi_futex_sleepers(futex);
@@ -476,8 +475,8 @@ void wgi_turnstile_describe(struct wgi_segment *segment, const wgi_u32 *futex,
 		if (ticket.number == 0 || wgi_scan_finds_dead(&scan, owner))
 			continue;
 		list[length++] = (struct listed){ticket.number, wgi_owner_pid(segment, owner)};
-		/* An admitted waiter is among the futex's sleepers too. */
-		sleepers -= ticket.number <= serving && sleepers > 0;
+		/* A waiter that does not sleep on its place is among the futex's sleepers too. */
+		sleepers -= !atomic_load(&ticket.place->asleep) && sleepers > 0;
 	}
 	wgi_scan_end(&scan);
 	qsort(list, length, sizeof(*list), compare_tickets);

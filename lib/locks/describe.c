@@ -68,5 +68,5 @@ int wgi_locks_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 			wgi_snapshot_add_seat(snapshot, segment, tallies[seat].owner,
 			                      tallies[seat].locks, false);
 	free(tallies);
-	return wgi_queue_describe(segment, snapshot);
+	return wgi_queue_describe(segment, 0, snapshot);
 }

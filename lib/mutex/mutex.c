@@ -57,7 +57,8 @@ int wg_mutex_timedlock(wg_mutex *mutex, int64_t timeout_ns, unsigned flags)
 	                         : wgi_mutex_lock(mutex, timeout_ns, flags);
 }
 
-static void describe_writer(struct wgi_segment *segment, struct wgi_snapshot *snapshot)
+/* Returns the owner that the lock word names, or 0. */
+static uint64_t describe_writer(struct wgi_segment *segment, struct wgi_snapshot *snapshot)
 {
 	wg_status *const status = &snapshot->status;
 	const wgi_u64 *const field = &segment->shared->lock.word;
@@ -76,6 +77,7 @@ static void describe_writer(struct wgi_segment *segment, struct wgi_snapshot *sn
 		wgi_snapshot_add_seat(snapshot, segment, holder, 1, false);
 	}
 	status->owner_died = wgi_mutex_result(word);
+	return holder;
 }
 
 int wgi_mutex_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot)
@@ -84,7 +86,9 @@ int wgi_mutex_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 	struct wgi_scan scan;
 
 	snapshot->status.waiters = wgi_futex_sleepers(wgi_low_half(&segment->shared->word));
-	describe_writer(segment, snapshot);
+
+	const uint64_t holder = describe_writer(segment, snapshot);
+
 	wgi_scan_begin(&scan, segment, top);
 	for (uint32_t index = 0; index < top; index++) {
 		const uint64_t owner = wgi_seat_owner(segment, index);
@@ -95,7 +99,7 @@ int wgi_mutex_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 			wgi_snapshot_add_seat(snapshot, segment, owner, count, true);
 	}
 	wgi_scan_end(&scan);
-	return wgi_queue_describe(segment, snapshot);
+	return wgi_queue_describe(segment, holder, snapshot);
 }
 
 void wgi_mutex_wake_all(struct wgi_segment *segment)

@@ -130,7 +130,8 @@ static int lock_and_try_join(struct wgi_park *park, struct join *join, bool reap
 	                            join->flags & WG_INTERRUPTIBLE);
 
 	if (result)
-		return wgi_park_is_last_check(park) ? wgi_park_error(park) : result;
+		return result != -EIDRM && wgi_park_is_last_check(park) ? wgi_park_error(park)
+		                                                        : result;
 	if (reap)
 		wgi_table_reap(&table);
 	result = try_join(&table, join);

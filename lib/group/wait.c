@@ -56,6 +56,14 @@ static int outcome(const struct wgi_wait *wait, const struct wgi_totals *totals)
 	                                    : wgi_totals_outcome(totals, wait->cleared);
 }
 
+bool wgi_wait_ends_early(const struct wgi_wait *wait)
+{
+	const struct wgi_totals totals = wgi_totals_now(segment_of(wait)->shared);
+
+	return ends_on_cancel(wait, &totals) ||
+	       ((wgi_park_flags(&wait->park) & WG_FAIL_FAST) && outcome(wait, &totals) != 0);
+}
+
 /* `cleared` is the mark, read before anything else so that no clear can hide a failure from us. */
 static int begin(struct wgi_wait *wait, wg_group *group, int64_t timeout, unsigned flags,
                  uint64_t cleared)
@@ -202,6 +210,16 @@ static bool needs_recovery(struct wgi_wait *wait, uint64_t word)
 	return found;
 }
 
+/* A last check that finds nobody dead must look again if the dead have been reaped meanwhile. */
+static bool was_reaped_by_another(const struct wgi_wait *wait, const struct wgi_totals *before)
+{
+	const struct wgi_shared *const shared = segment_of(wait)->shared;
+
+	return wgi_park_is_last_check(&wait->park) &&
+	       (wgi_word_round_over(atomic_load(&shared->word), wait->joined) ||
+	        wgi_totals_now(shared).last_death != before->last_death);
+}
+
 /* For a waiter that cannot reap: it has no seat, no time left, or a stopped process ahead. */
 static int judge_by_view(struct wgi_wait *wait)
 {
@@ -297,8 +315,12 @@ int wgi_wait_check(struct wgi_wait *wait)
 		wait->expected = (uint32_t)word;
 		if (memory_only || (word & WGI_WORD_TASKS))
 			wgi_park_expect_deaths(park);
-		if (memory_only || !(word & WGI_WORD_TASKS) || !needs_recovery(wait, word))
-			return failed_fast ? result : WGI_WAIT_PENDING;
+		if (memory_only || !(word & WGI_WORD_TASKS) || !needs_recovery(wait, word)) {
+			if (recovered || !was_reaped_by_another(wait, &totals))
+				return failed_fast ? result : WGI_WAIT_PENDING;
+			recovered = true;
+			continue;
+		}
 		if (may_skip_reaping(wait))
 			return -EOWNERDEAD;
 

@@ -27,6 +27,8 @@ struct wgi_wait {
  */
 int wgi_wait_begin(struct wgi_wait *wait, wg_group *group, int64_t timeout, unsigned flags);
 int wgi_wait_check(struct wgi_wait *wait);
+/* Whether a failure or a cancel that ends this wait has taken place. It makes no system call. */
+bool wgi_wait_ends_early(const struct wgi_wait *wait);
 
 static inline const wgi_u32 *wgi_wait_futex(const struct wgi_wait *wait)
 {

@@ -5,7 +5,9 @@
  * every set.
  *
  * A member with no owners is idle. Its tick could find only a lost wake or a deleted file, so one
- * timer of the set's serves all such members: it reads each one's futex, and the directory once.
+ * timer of the set's serves all such members: it reads each one's futex, and the directory once. A
+ * failure takes place before the futex changes, and whoever records it may be killed in between.
+ * So for a member that a failure would end, the scan reads the group's totals too.
  */
 #include <stdlib.h>
 #include <sys/eventfd.h>
@@ -25,6 +27,7 @@ struct member {
 	wg_waitset *set;
 	void *cookie;
 	int result;
+	bool minds_failures;        /* it has WG_FAIL_FAST or WG_ON_CANCEL */
 	bool can_idle;              /* the set's scan would notice its removal */
 	uint32_t directory_version; /* as of its last check for a removal */
 	uint32_t idle_index;        /* in the set's array, or NOT_IDLE */
@@ -37,6 +40,7 @@ struct idler {
 	const wgi_u32 *futex;
 	uint32_t expected;
 	uint32_t directory_version; /* as of its last check for a removal */
+	bool minds_failures;
 	struct member *member;
 };
 
@@ -87,7 +91,7 @@ static bool become_idle(struct member *member)
 	member->idle_index = set->idle_count++;
 	set->idlers[member->idle_index] =
 		(struct idler){wgi_wait_futex(&member->wait), member->wait.expected,
-	                       member->directory_version, member};
+	                       member->directory_version, member->minds_failures, member};
 	return true;
 }
 
@@ -104,18 +108,23 @@ static void stop_ticking(struct member *member)
 	member->idle_index = NOT_IDLE;
 }
 
+static bool has_news(const struct idler *idler)
+{
+	/* The order of these loads does not matter: a member's check reads its word again. */
+	return wgi_load_relaxed(idler->futex) != idler->expected ||
+	       (idler->minds_failures && wgi_wait_ends_early(&idler->member->wait));
+}
+
 static void scan_idlers(struct wgi_timer *timer)
 {
 	wg_waitset *const set = wgi_container(timer, wg_waitset, scan);
 
 	if (set->directory.path)
 		set->directory_version = wgi_directory_version(&set->directory);
-	/* The order of these loads does not matter: a member's check reads its word again. */
 	for (uint32_t i = 0; i < set->idle_count; i++) {
 		const struct idler *const idler = &set->idlers[i];
 
-		if (idler->directory_version != set->directory_version ||
-		    wgi_load_relaxed(idler->futex) != idler->expected)
+		if (idler->directory_version != set->directory_version || has_news(idler))
 			wgi_watcher_set_timer(&idler->member->timer, 0);
 	}
 	if (!wgi_list_empty(&set->pending))
@@ -223,12 +232,12 @@ static void timer_fired(struct wgi_timer *timer)
 	struct wgi_wait *const wait = &member->wait;
 
 	if (member->idle_index != NOT_IDLE) {
+		struct idler *const idler = &member->set->idlers[member->idle_index];
+
 		member->directory_version = member->set->directory_version;
-		member->set->idlers[member->idle_index].directory_version =
-			member->directory_version;
+		idler->directory_version = member->directory_version;
 		wgi_park_check_removal(&wait->park);
-		if (!wgi_park_is_last_check(&wait->park) &&
-		    atomic_load(wgi_wait_futex(wait)) == wait->expected)
+		if (!wgi_park_is_last_check(&wait->park) && !has_news(idler))
 			return;
 	}
 	wake_up(member, true);
@@ -328,6 +337,7 @@ int wg_waitset_add(wg_waitset *set, wg_group *group, unsigned flags, void *cooki
 		return unlock_set(-ENOMEM);
 	member->set = set;
 	member->cookie = cookie;
+	member->minds_failures = flags != 0;
 	member->idle_index = NOT_IDLE;
 	member->watch.fired = futex_woken;
 	wgi_timer_init(&member->timer, timer_fired);

@@ -6,6 +6,7 @@
 
 #include "group/group.h"
 #include "group/word.h"
+#include "owner/serial.h"
 #include "segment/file.h"
 #include "segment/name.h"
 #include "types.h"
@@ -23,8 +24,15 @@ struct removal {
 static int remove_if(struct removal *removal, uint32_t bars, wgi_condition *condition)
 {
 	struct wgi_segment *const segment = removal->segment;
-	const int error = wgi_remove(segment, bars, condition, removal);
+	struct wgi_anchor anchor;
+	const int fd = wgi_open_unshared(segment, &anchor);
 
+	if (fd < 0)
+		return fd == -ENOENT ? -EIDRM : fd;
+
+	const int error = wgi_remove(segment, fd, bars, condition, removal);
+
+	wgi_close_unshared(&anchor);
 	if (!error)
 		wgi_type_of(segment)->wake_all(segment);
 	return error;

@@ -3,7 +3,7 @@
  * Anchors. An owner's lock belongs to an open file description, whose only reference is a
  * MADV_DONTFORK mapping. So the lock ends at exit or exec, survives closefrom(), and does not reach
  * a child. On overlayfs and FUSE a mapping does not keep the description. There the descriptor is
- * kept too, and a child closes its copy.
+ * kept too, as it is for a remover, and a child closes its copy.
  */
 #include "owner/anchor.h"
 
@@ -57,11 +57,13 @@ int wgi_anchor_set(struct wgi_anchor *anchor, int fd)
 {
 	static off_t cookies;
 	struct wgi_anchor fresh = {
-		.address = mmap(NULL, WGI_ANCHOR_SIZE, PROT_NONE, MAP_SHARED, fd, 0), .fd = -1};
+		.address = mmap(NULL, WGI_ANCHOR_SIZE, PROT_NONE, MAP_SHARED, fd, 0),
+		.needs_fd = anchor->needs_fd,
+		.fd = -1};
 	/* EAGAIN means that mlockall() has used up RLIMIT_MEMLOCK. */
 	const int error = fresh.address != MAP_FAILED ? 0 : errno == EAGAIN ? -ENOMEM : -errno;
 
-	if (!error && is_stacked(fd)) {
+	if (!error && (anchor->needs_fd || is_stacked(fd))) {
 		fresh.fd = fd;
 		fresh.cookie = lseek(fd, FIRST_COOKIE + cookies++ % FIRST_COOKIE, SEEK_SET);
 		if (fd > highest_kept_fd)

@@ -9,8 +9,9 @@
 struct wgi_anchor {
 	struct wgi_list link;
 	void *address;
-	int fd;       /* -1, unless a mapping is not enough on this filesystem */
-	off_t cookie; /* its file offset, which tells it from any other */
+	bool needs_fd; /* its maker asks for the descriptor to be kept */
+	int fd;        /* -1, unless that is so or a mapping is not enough on this filesystem */
+	off_t cookie;  /* its file offset, which tells it from any other */
 };
 
 /* The kernel rounds it up to a page. */

@@ -114,3 +114,23 @@ int wgi_serial_lock(struct wgi_segment *segment, struct wgi_anchor *anchor, uint
 	}
 	return result;
 }
+
+int wgi_open_unshared(struct wgi_segment *segment, struct wgi_anchor *anchor)
+{
+	uint64_t serial = 0;
+	int error = 0;
+
+	wgi_process_lock(WGI_LOCK_ANCHORS);
+	wgi_fork_catch_up();
+	anchor->needs_fd = true;
+	error = wgi_serial_lock(segment, anchor, &serial);
+	wgi_process_unlock(WGI_LOCK_ANCHORS);
+	return error ? error : anchor->fd;
+}
+
+void wgi_close_unshared(struct wgi_anchor *anchor)
+{
+	wgi_process_lock(WGI_LOCK_ANCHORS);
+	wgi_anchor_lift(anchor);
+	wgi_process_unlock(WGI_LOCK_ANCHORS);
+}

@@ -10,6 +10,13 @@
 int wgi_serial_lock(struct wgi_segment *segment, struct wgi_anchor *anchor, uint64_t *serial);
 
 /*
+ * Opens the segment again, so that locks taken through the descriptor end with this process.
+ * Returns the descriptor or a negative errno. These two take WGI_LOCK_ANCHORS themselves.
+ */
+int wgi_open_unshared(struct wgi_segment *segment, struct wgi_anchor *anchor);
+void wgi_close_unshared(struct wgi_anchor *anchor);
+
+/*
  * Whether no process of release 0.1 has ever begun to take a seat here. A taker draws its serial
  * before anything else, so one that this call misses has yet to read the object's state.
  */

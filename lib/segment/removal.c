@@ -5,7 +5,9 @@
  * Linux has no compare-and-unlink, and a user may arrive between the check and the unlink. So the
  * remover and the users agree through the removal word. The calls that would break the remover's
  * condition are said to be barred. Removers exclude each other by a lock on the file, and under it
- * each checks that the name still leads to that file, so that none unlinks a newer object.
+ * each checks that the name still leads to that file, so that none unlinks a newer object. That
+ * lock is also the remover's sign of life, so no child of the remover may share it
+ * (owner/serial.c).
  *
  *     state        a barred call
  *     none         goes ahead
@@ -172,21 +174,15 @@ static int remove_locked(struct wgi_segment *segment, int fd, uint32_t bars,
 	return error;
 }
 
-int wgi_remove(struct wgi_segment *segment, uint32_t bars, wgi_condition *condition, void *context)
+int wgi_remove(struct wgi_segment *segment, int fd, uint32_t bars, wgi_condition *condition,
+               void *context)
 {
-	/* The handle's own description is shared with other threads and with forked children. */
-	const int fd = wgi_segment_reopen(segment, O_RDWR);
-
-	if (fd < 0)
-		return fd == -ENOENT ? -EIDRM : fd;
-
 	int error = lock_patiently(lock_file, fd);
 
 	if (!error) {
 		error = remove_locked(segment, fd, bars, condition, context);
 		wgi_file_lock(fd, F_UNLCK, WGI_BYTE_REMOVAL);
 	}
-	close(fd);
 	return error;
 }
 
@@ -224,6 +220,11 @@ int wgi_remove_junk(const char *path, const struct stat *junk)
 
 	if (!error)
 		error = unlink_junk(path, junk);
+	/* A close would not end the lock if another thread had forked meanwhile. */
+	if (is_file)
+		wgi_file_lock(fd, F_UNLCK, WGI_BYTE_REMOVAL);
+	else
+		flock(fd, LOCK_UN);
 	close(fd);
 	return error;
 }

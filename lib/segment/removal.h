@@ -40,9 +40,11 @@ typedef int wgi_condition(void *context, int fd);
 
 /*
  * Unlinks the segment if its name still leads to it (else -EIDRM) and the condition, which may be
- * NULL, holds. The caller wakes the sleepers.
+ * NULL, holds. `fd` is a writable descriptor of the segment that no other thread or process has.
+ * The caller wakes the sleepers.
  */
-int wgi_remove(struct wgi_segment *segment, uint32_t bars, wgi_condition *condition, void *context);
+int wgi_remove(struct wgi_segment *segment, int fd, uint32_t bars, wgi_condition *condition,
+               void *context);
 /* Unlinks something that could not be opened as a segment. -EIDRM if it has been replaced. */
 int wgi_remove_junk(const char *path, const struct stat *junk);
 

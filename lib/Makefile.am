@@ -11,7 +11,7 @@ $(cmake_DATA): %: %.in Makefile
 		-e 's|[@]URING_LIBS@|$(URING_LIBS)|; s|[@]VERSION@|$(VERSION)|' $< >$@
 
 # A folder is a layer, and includes only from those listed before it. .ci/stages/lint checks that.
-libwaitgroup_la_SOURCES =
+sources =
 include $(srcdir)/base/sources.am
 include $(srcdir)/segment/sources.am
 include $(srcdir)/owner/sources.am
@@ -25,7 +25,13 @@ include $(srcdir)/cond/sources.am
 include $(srcdir)/locks/sources.am
 
 # What spans the types.
-libwaitgroup_la_SOURCES += about.c status.c types.c types.h unlink.c waitset.c
+sources += about.c status.c types.c types.h unlink.c waitset.c
+
+if HAVE_LIBURING
+libwaitgroup_la_SOURCES = $(sources) monitor/ring.c
+else
+libwaitgroup_la_SOURCES = $(sources) monitor/no-ring.c
+endif
 
 AM_CPPFLAGS = $(WG_CPPFLAGS) $(URING_CFLAGS)
 AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS) -fno-semantic-interposition
@@ -40,3 +46,9 @@ if STATIC_WGCTL
 noinst_LTLIBRARIES = libembedded.la
 libembedded_la_SOURCES = $(libwaitgroup_la_SOURCES)
 endif
+
+# The same code for the scheduler of tests/crash, which has a ring of its own.
+check_LIBRARIES = libscheduled.a
+libscheduled_a_SOURCES = $(sources)
+libscheduled_a_CPPFLAGS = $(WG_CPPFLAGS) -include $(top_srcdir)/tests/crash/hooks.h
+libscheduled_a_CFLAGS = -std=c11 -pthread

@@ -26,8 +26,8 @@
  *
  * The watcher repeats its wake until the sleeper has taken the flag. Both are threads of one
  * process and die together, and all that they write to the segment is the mark, which is one step.
- * So a kill leaves nothing to finish. tests/model/alert.pml is the model, and
- * tests/unit/monitor/test-interruptions.c stops and kills a process whose watcher is at work.
+ * So a kill leaves nothing to finish. The model is tests/model/alert.pml, and the crash scenarios
+ * are in tests/crash/scenarios_watcher.c.
  */
 #include "wait/park.h"
 

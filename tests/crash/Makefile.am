@@ -5,28 +5,24 @@ AM_CFLAGS = $(WG_CFLAGS)
 AM_LDFLAGS = -no-install
 library = $(top_builddir)/lib/libwaitgroup.la
 
-# Each is a program of its own so that `make -j` runs them side by side, the longest first.
 storms = storm-basic storm-combined
-check_PROGRAMS = points-group points-mutex points-sem points-names $(storms) points-table \
-	points-cond points-watcher
+check_PROGRAMS = schedules $(storms)
 TESTS = $(check_PROGRAMS)
 
-check_LTLIBRARIES = libpoints.la libstorm.la
-libpoints_la_SOURCES = \
-	actors.c actors.h aftermath.c aftermath.h calls.c calls.h history.c history.h \
-	model.c model.h model_group.c model_locks.c points.c script.h \
-	slow_clock.c slow_clock.h snapshot.c snapshot.h stage.c stage.h \
-	support.c support.h tracer.c tracer.h
-libstorm_la_SOURCES = storm.c storm.h storm_books.c storm_guard.c support.c support.h
+schedules_SOURCES = \
+	aftermath.c aftermath.h calls.c calls.h history.c history.h hooks.h kernel.c kernel.h \
+	machine.c machine.h model.c model.h model_group.c model_locks.c modes.h points.c \
+	preemptions.c random.c scenarios_cond.c scenarios_group.c scenarios_mutex.c \
+	scenarios_names.c scenarios_sem.c scenarios_table.c scenarios_watcher.c scenes.c \
+	scheduler.c scheduler.h schedules.c script.h snapshot.c snapshot.h stage.c stage.h
+# Otherwise each of the many processes would look the symbols up again.
+schedules_LDFLAGS = $(AM_LDFLAGS) -Wl,-z,now
+schedules_LDADD = libsupport.la $(top_builddir)/lib/libscheduled.a
 
-LDADD = libpoints.la $(library) -ldl
-points_cond_SOURCES = scenarios_cond.c
-points_group_SOURCES = scenarios_group.c
-points_mutex_SOURCES = scenarios_mutex.c
-points_names_SOURCES = scenarios_names.c
-points_sem_SOURCES = scenarios_sem.c
-points_table_SOURCES = scenarios_table.c
-points_watcher_SOURCES = scenarios_watcher.c
+check_LTLIBRARIES = libsupport.la libstorm.la
+libsupport_la_SOURCES = support.c support.h
+libstorm_la_SOURCES = storm.c storm.h storm_books.c storm_guard.c
+libstorm_la_LIBADD = libsupport.la
 
 storm_basic_SOURCES = storm_basic.c storm_group.c storm_mutex.c storm_sem.c
 storm_basic_LDADD = libstorm.la $(library)

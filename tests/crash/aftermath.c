@@ -2,10 +2,10 @@
 /* What the survivors do after the blow, whatever the scenario. */
 #include "aftermath.h"
 
+#include <dirent.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "actors.h"
 #include "calls.h"
 #include "history.h"
 #include "snapshot.h"
@@ -54,7 +54,7 @@ static const struct routine {
 static void play_out(struct step step)
 {
 	play_step(step);
-	actors_await_due();
+	scheduler_await_due();
 }
 
 static void play_routine(const struct step *script)
@@ -93,8 +93,6 @@ static void release_all(void)
 	for (enum who who = VICTIM; who < ACTORS; who++)
 		if (relieve(who))
 			who = NOBODY;
-	if (subject == GROUP || subject == CELL)
-		drain();
 }
 
 static enum who find_caller(void)
@@ -114,35 +112,48 @@ static void satisfy(enum who who)
 		play_routine(SCRIPT(DO(PROBE, LOCK), DO(PROBE, MAKE_READY), DO(PROBE, BROADCAST)));
 	else if (parts[who].call.op == SUPERVISE)
 		play_out((struct step)DO(PROBE, CANCEL));
+	else if (subject == GROUP || subject == CELL)
+		drain();
 }
 
-static void wind_down(void)
+void check_ending(void)
 {
+	scheduler_await_due();
 	for (enum who who = VICTIM; who < ACTORS; who++)
 		if (parts[who].life == STOPPED)
 			play_out((struct step)DO(who, CONTINUE));
+	/* What the snapshot shows of a killed call can make more answers due. */
 	check_snapshot();
+	scheduler_await_due();
 	release_all();
-	for (int tries = 0; find_caller() && tries < ACTORS; tries++) {
+	for (int tries = 0; find_caller() && tries < 2 * ACTORS; tries++) {
 		satisfy(find_caller());
 		release_all();
 	}
 	REQUIRE(find_caller() == NOBODY);
 }
 
+static int count_descriptors(pid_t pid)
+{
+	char path[64];
+	int count = 0;
+
+	snprintf(path, sizeof(path), "/proc/%d/fd", (int)pid);
+	DIR *directory = opendir(path);
+
+	REQUIRE(directory);
+	while (readdir(directory))
+		count++;
+	closedir(directory);
+	return count;
+}
+
 static void check_nothing_is_left(enum who who)
 {
-	const int64_t deadline = now_ns() + PATIENCE;
-	const pid_t pid = actor_pid(who);
-
-	/* A thread that has been joined stays in /proc for a moment. */
-	while (count_proc_entries(pid, "task") != 1) {
-		if (now_ns() > deadline)
-			fail("%s has a thread left", actor_names[who]);
-		nap(MS);
-	}
-	/* It began with the harness's descriptors, and counting those takes one more. */
-	if (count_proc_entries(pid, "fd") != count_proc_entries(getpid(), "fd") - 1)
+	if (machine_threads_of((int)who) != 1)
+		fail("%s has a thread left", actor_names[who]);
+	/* It began with the scheduler's descriptors, and counting those takes one more. */
+	if (count_descriptors(machine->pids[who]) != count_descriptors(getpid()) - 1)
 		fail("%s has a descriptor left", actor_names[who]);
 }
 
@@ -152,20 +163,22 @@ void check_aftermath(const struct scenario *scenario)
 
 	/* Sleepers must notice a death by themselves, and a group's snapshot would tell them. */
 	if (subject == GROUP && !scenario->then)
-		actors_await_due();
+		scheduler_await_due();
 	if (!scenario->unobserved)
 		check_snapshot();
 	for (const struct step *step = scenario->then; step && step->op != END; step++)
 		if (play_step(*step) && !scenario->unobserved)
 			check_snapshot();
 	/* Nor does a lost wake get any help. */
-	actors_await_due();
+	scheduler_await_due();
 	play_routine(routine->probe);
 	release_all();
+	if (subject == GROUP || subject == CELL)
+		drain();
 	play_routine(routine->reuse);
-	wind_down();
+	check_ending();
 
-	for (enum who who = VICTIM; who < ACTORS; who++) {
+	for (enum who who = VICTIM; who < PROCESSES; who++) {
 		if (!parts[who].has_handle)
 			continue;
 		play_out((struct step)DO(who, CLOSE));

@@ -7,5 +7,7 @@
 
 /* Returns only if every promise was kept. */
 void check_aftermath(const struct scenario *scenario);
+/* The short form, which only brings every call to an end. */
+void check_ending(void);
 
 #endif

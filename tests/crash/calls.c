@@ -6,7 +6,10 @@
 #include <unistd.h>
 #include <waitgroup-private.h>
 
-const char *const actor_names[ACTORS] = {"nobody", "victim", "A", "B", "C", "child", "probe"};
+#include "kernel.h"
+
+const char *const actor_names[ACTORS] = {"nobody", "victim", "A",     "B",       "C",  "D",
+                                         "E",      "child",  "probe", "victim2", "A2", "B2"};
 
 #define NAMED(op) [op] = #op
 const char *const op_names[OPS] = {
@@ -24,7 +27,7 @@ const char *const op_names[OPS] = {
 	NAMED(CYCLE),     NAMED(FAIL_LAUNCH),   NAMED(CANCEL),
 	NAMED(CANCELED),  NAMED(SUPERVISE),     NAMED(TAKE_FAILURES),
 	NAMED(COND_WAIT), NAMED(MAKE_READY),    NAMED(SIGNAL),
-	NAMED(BROADCAST),
+	NAMED(BROADCAST), NAMED(SPAWN),         NAMED(ATTACH),
 };
 
 struct handle {
@@ -37,9 +40,29 @@ struct handle {
 static enum kind object_kind;
 static struct user_memory *user;
 static struct handle own, crowd[32];
-static wg_task *tasks[32];
-static size_t task_count, crowd_count;
+static size_t crowd_count;
+static _Thread_local wg_task *tasks[32];
+static _Thread_local size_t task_count;
 static int loan = -1;
+
+const char *thread_name(int index)
+{
+	static char name[32];
+
+	if (index < ACTORS)
+		return actor_names[index];
+	snprintf(name, sizeof(name), "%s's thread %d", actor_names[machine->threads[index].process],
+	         index);
+	return name;
+}
+
+const char *object_path(void)
+{
+	static char path[128];
+
+	snprintf(path, sizeof(path), "%s/wg." OBJECT, wg_directory());
+	return path;
+}
 
 void calls_prepare(enum kind kind, struct user_memory *memory)
 {
@@ -78,7 +101,7 @@ static void close_handle(struct handle *handle)
 static int close_everything(void)
 {
 	if (loan >= 0)
-		close(loan);
+		kernel_close(loan);
 	loan = -1;
 	close_handle(&own);
 	while (crowd_count > 0)
@@ -149,10 +172,10 @@ static int start_task(const struct step *step, int64_t timeout)
 {
 	REQUIRE(task_count < LENGTH(tasks));
 	wg_task **task = &tasks[task_count];
-	const int result =
-		step->op == FORK
-			? wg_fork(own.group, actor_names[CHILD], timeout, step->flags, task)
-			: wg_join(own.group, actor_names[step->who], timeout, step->flags, task);
+	const int result = step->op == FORK ? wg_fork(own.group, actor_names[CHILD], timeout,
+	                                              step->flags, task)
+	                                    : wg_join(own.group, actor_names[process_of(step->who)],
+	                                              timeout, step->flags, task);
 
 	task_count += result == 0;
 	return result;
@@ -207,13 +230,13 @@ static int pass_loan(void)
 	const pid_t pid = fork();
 
 	if (pid > 0) {
-		close(loan);
+		kernel_close(loan);
 		loan = -1;
 	}
 	return pid;
 }
 
-static int call(const struct step *step)
+int perform(const struct step *step)
 {
 	static const int64_t timeouts[] = {[FOREVER] = WG_FOREVER, [BRIEFLY] = 20 * MS, 0};
 	const int64_t timeout = timeouts[step->patience];
@@ -224,6 +247,8 @@ static int call(const struct step *step)
 		return open_handle(&own, step->flags, step->arg);
 	case CLOSE:
 		return close_everything();
+	case ATTACH:
+		return attach(&own);
 	case CROWD:
 		return take_seats(step->arg);
 	case UNLINK:
@@ -234,6 +259,8 @@ static int call(const struct step *step)
 		return wg_collect(OBJECT, 0, step->flags);
 	case USE_UNNAMED:
 		return use_unnamed();
+	case SPAWN:
+		return fork();
 	case ADD:
 		return add(step->arg);
 	case WAIT:
@@ -251,11 +278,12 @@ static int call(const struct step *step)
 	case LEAVE:
 		return task_count > 0 ? wg_leave(tasks[--task_count], step->arg) : -EPERM;
 	case FAIL:
-		return wg_fail(own.group, actor_names[step->who], STATUS);
+		return wg_fail(own.group, actor_names[process_of(step->who)], STATUS);
 	case FAIL_LAUNCH:
-		return wgp_fail_launch(own.group, actor_names[step->who], STATUS, step->flags);
+		return wgp_fail_launch(own.group, actor_names[process_of(step->who)], STATUS,
+		                       step->flags);
 	case CANCEL:
-		return wg_cancel(own.group, actor_names[step->who]);
+		return wg_cancel(own.group, actor_names[process_of(step->who)]);
 	case CANCELED:
 		return wg_canceled(own.group);
 	case SUPERVISE:
@@ -286,7 +314,7 @@ static int call(const struct step *step)
 		return wg_cond_wait(&user->cond, own.mutex, is_ready, NULL, timeout, 0);
 	case MAKE_READY:
 		user->ready = true;
-		return 0;
+		return step->arg ? wg_cond_broadcast(&user->cond) : 0;
 	case SIGNAL:
 		return wg_cond_signal(&user->cond);
 	case BROADCAST:
@@ -306,15 +334,4 @@ static int call(const struct step *step)
 	default:
 		fail("%s is not a call", op_names[step->op]);
 	}
-}
-
-int perform(const struct step *step)
-{
-	if (!step->seatless)
-		return call(step);
-	allow_new_descriptors(false);
-	const int result = call(step);
-
-	allow_new_descriptors(true);
-	return result;
 }

@@ -7,6 +7,9 @@
 
 extern const char *const actor_names[ACTORS];
 extern const char *const op_names[OPS];
+/* The result lasts until the next call. */
+const char *thread_name(int index);
+const char *object_path(void);
 
 /* The objects that live in the callers' own shared memory. */
 struct user_memory {
@@ -16,7 +19,7 @@ struct user_memory {
 };
 
 void calls_prepare(enum kind kind, struct user_memory *memory);
-/* Returns the library's result. FORK and PASS_LOAN return twice, as fork() does. */
+/* Returns the library's result. A call that makes a child returns twice, as fork() does. */
 int perform(const struct step *step);
 
 #endif

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The set of worlds that agree with everything seen so far. Each observation narrows it, and one
- * that no world explains is a broken promise: the trial fails there.
+ * that no world explains is a broken promise: the run fails there.
  */
 #ifndef CRASH_HISTORY_H
 #define CRASH_HISTORY_H
@@ -15,14 +15,17 @@ void history_return(enum who who, int result);
 void history_asleep(enum who who);
 /* A snapshot has just shown a count of 0. */
 void history_round_over(void);
-void history_life(enum who who, enum life life);
-/* VICTIM's FORK has made CHILD. */
-void history_birth(void);
-void history_death(enum who who);
+void history_life(enum who process, enum life life);
+/* The actor's call has made CHILD. */
+void history_birth(enum who parent);
+void history_death(enum who process);
+/* Time passes while some thread cannot run. */
+void history_delay(void);
+bool history_has_remover(void);
 
 /* Keeps the worlds that `agrees` accepts. Returns false, and keeps all, if there is none. */
 bool history_narrow(bool (*agrees)(const struct world *world, const void *fact), const void *fact);
-/* Fails the trial, listing the worlds that were possible. */
+/* Fails the run, listing the worlds that were possible. */
 _Noreturn void history_reject(const char *observation);
 
 /* An actor whose call must return, or NOBODY if everyone may rightly stay blocked. */

@@ -7,11 +7,11 @@
 struct part parts[ACTORS];
 enum kind subject;
 
-int total(const int counts[ACTORS])
+int total(const int16_t counts[PROCESSES])
 {
 	int sum = 0;
 
-	for (int i = 0; i < ACTORS; i++)
+	for (int i = 0; i < PROCESSES; i++)
 		sum += counts[i];
 	return sum;
 }
@@ -23,14 +23,12 @@ int failure_total(const struct failures *failures)
 
 struct object *object_of(struct world *world, enum who who)
 {
-	return &world->objects[world->parties[who].handle];
+	return &world->objects[world->handles[process_of(who)]];
 }
 
 void finish(struct world *next, enum who who, int result, bool due)
 {
-	struct party *party = &next->parties[who];
-
-	*party = (struct party){.handle = party->handle, .phase = FINISHED, .result = result};
+	next->parties[who] = (struct party){.phase = FINISHED, .result = result};
 	offer(next, due);
 }
 
@@ -45,6 +43,7 @@ void model_create(struct world *world, int initial)
 {
 	REQUIRE(world->made + 1 < (int)LENGTH(world->objects));
 	world->named = ++world->made;
+	initial = subject == GROUP || subject == CELL || subject == SEM ? initial : 0;
 	world->objects[world->named] = (struct object){.count = initial, .initial = initial};
 }
 
@@ -64,10 +63,10 @@ void model_abandon(struct world *world, enum who who)
 		if (object->locks[i].writer == (int)who)
 			object->locks[i] = (struct lock){.marked = true};
 	object->held[who] = 0;
-	world->parties[who].handle = 0;
+	world->handles[who] = 0;
 }
 
-static bool is_remover(enum op op)
+bool is_remover(enum op op)
 {
 	return op == UNLINK || op == UNLINK_UNUSED || op == UNLINK_FINISHED || op == COLLECT;
 }
@@ -133,7 +132,7 @@ static void open_moves(const struct world *now, enum who who)
 	} else if (now->named && call->flags & WG_EXCL && now->named != party->aim) {
 		refuse(now, who, -EEXIST, true);
 	} else if (now->named) {
-		party->handle = now->named;
+		next.handles[process_of(who)] = now->named;
 		finish(&next, who, 0, true);
 	} else if (call->flags & WG_CREATE) {
 		model_create(&next, call->arg);
@@ -144,14 +143,15 @@ static void open_moves(const struct world *now, enum who who)
 	}
 }
 
-static bool may_remove(const struct world *now, enum op op)
+static bool may_remove(const struct world *now, enum who remover)
 {
+	const enum op op = parts[remover].call.op;
 	const struct object *object = &now->objects[now->named];
 	bool open = false, awaited = false;
 
 	for (enum who who = VICTIM; who < ACTORS; who++) {
-		open |= now->parties[who].handle == now->named;
-		awaited |= now->parties[who].handle == now->named &&
+		open |= now->handles[process_of(who)] == now->named;
+		awaited |= now->handles[process_of(who)] == now->named &&
 		           now->parties[who].phase == WAITING && parts[who].life == RUNNING;
 	}
 	if (op == UNLINK)
@@ -159,7 +159,7 @@ static bool may_remove(const struct world *now, enum op op)
 	if (object->locks[0].writer || object->locks[1].writer || total(object->held))
 		return false;
 	if (op == UNLINK_UNUSED)
-		return !awaited;
+		return !awaited || parts[remover].delayed;
 	if (op == UNLINK_FINISHED)
 		return object->count == 0;
 	return !open && object->count == (subject == SEM ? object->initial : 0) &&
@@ -179,16 +179,19 @@ static void remover_moves(const struct world *now, enum who who)
 	} else if (party->phase == COMMITTED) {
 		next.objects[party->target].voided = op == UNLINK;
 		next.named = 0;
+		for (enum who other = VICTIM; other < ACTORS; other++)
+			next.parties[other].overtaken |= now->parties[other].phase == CALLED &&
+			                                 !bars(op, &parts[other].call);
 		party->phase = UNLINKED;
 		offer(&next, true);
-	} else if (op == UNLINK_FINISHED && party->handle != now->named) {
+	} else if (op == UNLINK_FINISHED && now->handles[process_of(who)] != now->named) {
 		refuse(now, who, -EIDRM, true);
 	} else if (!party->aim && now->named) {
 		party->aim = now->named;
 		offer(&next, true);
 	} else if (!now->named || party->aim != now->named) {
 		refuse(now, who, -ENOENT, true);
-	} else if (removal_of(now, now->named) != END || !may_remove(now, op)) {
+	} else if (removal_of(now, now->named) != END || !may_remove(now, who)) {
 		refuse(now, who, -EBUSY, true);
 	} else {
 		party->target = now->named;
@@ -199,16 +202,29 @@ static void remover_moves(const struct world *now, enum who who)
 		refuse(now, who, -EBUSY, true);
 }
 
+/* A task or a permit that is free throughout must be got, unless something held the call up. */
+static bool may_give_up(enum who who)
+{
+	const enum op op = parts[who].call.op;
+
+	if (op == JOIN || op == FORK || op == TAKE || op == ACQUIRE)
+		return parts[who].delayed || parts[who].barred;
+	return parts[who].contested && op != COND_WAIT;
+}
+
 static void handle_moves(const struct world *now, enum who who)
 {
 	const struct step *call = &parts[who].call;
 	const struct party *party = &now->parties[who];
-	const bool removed = party->handle != now->named;
-	const enum op removal = removal_of(now, party->handle);
+	const int handle = now->handles[process_of(who)];
+	const bool removed = handle != now->named;
+	const enum op removal = removal_of(now, handle);
 	const bool barred = bars(removal, call);
+	const bool gone =
+		removed && removal == END && !now->objects[handle].voided && !party->overtaken;
 
 	if (party->phase == PROVISIONAL) {
-		lock_moves(now, who);
+		provisional_moves(now, who, !barred && !gone, removed || barred);
 		return;
 	}
 	if (!is_release(call->op)) {
@@ -216,38 +232,36 @@ static void handle_moves(const struct world *now, enum who who)
 		if ((removed || barred) && party->phase != RELEASED && party->phase != SETTLING &&
 		    !(party->must_report && call->flags & WG_FAIL_FAST))
 			refuse(now, who, -EIDRM, removal == END || call->op == ADD);
-		if (party->phase == CALLED && removed && removal == END &&
-		    !now->objects[party->handle].voided)
+		if (party->phase == CALLED && gone)
 			return;
 	}
-	if (call->patience != FOREVER && parts[who].contested && call->op != COND_WAIT)
+	if (call->patience != FOREVER && may_give_up(who))
 		refuse(now, who, -ETIMEDOUT, true);
-	if (barred)
-		return;
-	if (subject == GROUP || subject == CELL)
-		group_moves(now, who);
-	else
+	if (subject != GROUP && subject != CELL)
 		lock_moves(now, who);
+	else if (!barred)
+		group_moves(now, who);
 }
 
 void model_moves(const struct world *now, enum who who)
 {
 	const enum op op = parts[who].call.op;
+	const enum who process = process_of(who);
 	struct world next = *now;
 
 	if (op == OPEN) {
 		open_moves(now, who);
 	} else if (is_remover(op)) {
 		remover_moves(now, who);
-	} else if (op == CLOSE && subject == GROUP && object_of(&next, who)->held[who]) {
-		object_of(&next, who)->held[who]--;
-		object_of(&next, who)->orphans[who]++;
+	} else if (op == CLOSE && subject == GROUP && object_of(&next, who)->held[process]) {
+		object_of(&next, who)->held[process]--;
+		object_of(&next, who)->orphans[process]++;
 		offer(&next, !bookkeeping_is_stopped(now));
 	} else if (op == CLOSE) {
-		model_abandon(&next, who);
+		model_abandon(&next, process);
 		finish(&next, who, 0, !bookkeeping_is_stopped(now));
-	} else if (op == CROWD || op == CYCLE || op == USE_UNNAMED || op == LEND ||
-	           op == PASS_LOAN) {
+	} else if (op == ATTACH || op == CROWD || op == CYCLE || op == USE_UNNAMED || op == LEND ||
+	           op == SPAWN || op == PASS_LOAN) {
 		finish(&next, who, 0, true);
 	} else {
 		handle_moves(now, who);

@@ -8,31 +8,32 @@
 
 #include "script.h"
 
-/* Worlds are compared with memcmp(), so every member is an int. */
+/* Worlds are compared with memcmp(), so every member has the same type. */
 
 struct lock {
-	int writer;
-	int marked;
+	int16_t writer;
+	int16_t marked;
 };
 
 struct failures {
-	int reported[ACTORS]; /* a cancel among them */
-	int deaths[ACTORS];
-	int canceled;
+	int16_t reported[PROCESSES]; /* a cancel among them */
+	int16_t deaths[PROCESSES];
+	int16_t canceled;
 };
 
 struct object {
-	int count; /* the counter, or the free permits */
-	int initial;
-	int limit;
-	int ended;
-	int ready;                     /* the condition's predicate */
+	int16_t count; /* the counter, or the free permits */
+	int16_t initial;
+	int16_t limit;
+	int16_t ended;
+	int16_t ready;                 /* the condition's predicate */
 	struct lock locks[TABLE_SIZE]; /* a mutex is the first */
-	int held[ACTORS];              /* tasks, read locks or permits */
-	int orphans[ACTORS];           /* tasks of the dead that nobody has noticed yet */
+	int16_t held[PROCESSES];       /* tasks, read locks or permits */
+	int16_t orphans[PROCESSES];    /* tasks of the dead that nobody has noticed yet */
 	struct failures failures;
-	int unsettled; /* a leave or fail is on record, but has yet to end the round */
-	int voided;    /* removed by force, which its users may not know yet */
+	struct failures taken; /* by the call that is CLEARING */
+	int16_t unsettled;     /* a leave or fail is on record, but has yet to end the round */
+	int16_t voided;        /* removed by force, which its users may not know yet */
 };
 
 enum phase {
@@ -40,10 +41,12 @@ enum phase {
 	CALLED,
 	WAITING,     /* a wait that belongs to the present round, or has let go of its mutex */
 	RELEASED,    /* a wait whose round has ended */
-	PROVISIONAL, /* a read lock that is counted, and may yet yield to a writer */
+	PROVISIONAL, /* a lock or permit that is taken, and may yet yield to a writer or a remover
+	              */
 	SETTLING,    /* a leave or fail that has left its object unsettled */
 	SUPERVISING, /* a wait for a failure, whatever the round */
 	POSTED,      /* a failed launch with no seat, which has yet to take its unit */
+	UNCLAIMED,   /* a failed launch that has found no unit to take */
 	SWEPT,       /* a clear that has recorded the deaths before it */
 	CLEARING,    /* a clear that has chosen the failures to take */
 	COMMITTED,   /* a remover that has seen its condition hold */
@@ -55,20 +58,21 @@ enum phase {
 enum { SAW_FAILURE = 1, SAW_DEATH = 2, SAW_CANCEL = 4, SAW_SEATLESS_CANCEL = 8 };
 
 struct party {
-	int handle; /* an index into objects, or 0 */
-	int target; /* the object that it is removing */
-	int aim;    /* the object that it has created, or means to remove */
-	int phase;
-	int must_report, may_report; /* SAW_ bits */
-	int result;
-	struct failures taken; /* while CLEARING */
+	int16_t target; /* the object that it is removing */
+	int16_t aim;    /* the object that it has created, or means to remove */
+	int16_t phase;
+	int16_t must_report, may_report; /* SAW_ bits */
+	int16_t overtaken; /* by a removal that does not bar it, so it may still go through */
+	int16_t old_limit; /* the highest since its call began */
+	int16_t result;
 };
 
 struct world {
 	struct object objects[5]; /* the first stands for none */
-	int made;
-	int named;
-	int lender; /* has died or closed, but lives on through CHILD */
+	int16_t made;
+	int16_t named;
+	int16_t handles[PROCESSES]; /* indices into objects, or 0 */
+	int16_t lender;             /* has died or closed, but lives on through CHILD */
 	struct party parties[ACTORS];
 };
 
@@ -79,6 +83,8 @@ struct part {
 	enum life life;
 	bool calling;
 	bool contested; /* another call has overlapped this one */
+	bool barred;    /* so has a removal */
+	bool delayed;   /* time has passed while a thread could not run */
 	bool has_handle;
 	bool has_lent;
 	int result; /* of its latest call */
@@ -98,6 +104,7 @@ void offer(const struct world *next, bool due);
 void model_moves(const struct world *now, enum who who);
 void group_moves(const struct world *now, enum who who);
 void lock_moves(const struct world *now, enum who who);
+void provisional_moves(const struct world *now, enum who who, bool may_keep, bool may_yield);
 
 /* Offers each way of noticing a dead task. */
 void group_notice_deaths(const struct world *now);
@@ -107,8 +114,9 @@ void group_declare_over(struct world *world, const struct object *group);
 
 struct object *object_of(struct world *world, enum who who);
 void model_create(struct world *world, int initial);
-/* The actor's handle is gone, through close or death. */
+/* The process's handle is gone, through close or death. */
 void model_abandon(struct world *world, enum who who);
+bool is_remover(enum op op);
 void finish(struct world *next, enum who who, int result, bool due);
 /* For a call that cannot go on in this world. */
 void model_block(const struct world *now, enum who who);
@@ -116,6 +124,6 @@ void model_block(const struct world *now, enum who who);
 bool bookkeeping_is_stopped(const struct world *now);
 bool someone_is_settling(const struct world *now);
 int failure_total(const struct failures *failures);
-int total(const int counts[ACTORS]);
+int total(const int16_t counts[PROCESSES]);
 
 #endif

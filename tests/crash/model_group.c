@@ -74,7 +74,7 @@ void group_notice_deaths(const struct world *now)
 			catch_up(&next, &next.objects[index]);
 			offer(&next, !bookkeeping_is_stopped(now));
 		}
-		for (enum who who = VICTIM; who < ACTORS; who++) {
+		for (enum who who = VICTIM; who < PROCESSES; who++) {
 			if (!now->objects[index].orphans[who])
 				continue;
 			struct world next = *now;
@@ -136,6 +136,10 @@ static void wait_moves(const struct world *now, enum who who)
 	} else if ((party->phase == WAITING && live_units(group) == 0) ||
 	           ends_early(call, in_sight)) {
 		report(now, who, in_sight);
+		/* A death counts from when it is found. */
+		if (ends_early(call, party->must_report) &&
+		    (call->op == SUPERVISE || parts[who].contested))
+			report(now, who, party->must_report);
 	} else {
 		model_block(now, who);
 	}
@@ -148,6 +152,7 @@ static void join_moves(const struct world *now, enum who who, bool due)
 	const int overlapped = now->parties[who].may_report;
 	struct world next = *now;
 	struct object *group = object_of(&next, who);
+	const int orphans = total(group->orphans), tasks = total(group->held) + orphans;
 
 	if (group->failures.canceled || overlapped) {
 		struct world refused = *now;
@@ -159,13 +164,13 @@ static void join_moves(const struct world *now, enum who who, bool due)
 		return;
 	if (claim && group->count == 0) {
 		finish(&next, who, -ERANGE, due);
-	} else if (!group->limit || total(group->held) + total(group->orphans) < group->limit) {
+	} else if (!group->limit || tasks < group->limit || tasks < now->parties[who].old_limit) {
 		group->count -= claim;
-		group->held[call->op == FORK ? CHILD : who]++;
-		finish(&next, who, 0, due);
-	} else if (!total(group->orphans)) {
-		model_block(now, who);
+		group->held[call->op == FORK ? CHILD : process_of(who)]++;
+		finish(&next, who, 0, due && (!group->limit || tasks < group->limit));
 	}
+	if (group->limit && tasks >= group->limit && !orphans)
+		model_block(now, who);
 }
 
 static bool someone_is_clearing(const struct world *now)
@@ -188,16 +193,18 @@ static void clear_moves(const struct world *now, enum who who, bool due)
 		offer(&next, due);
 	} else if (party->phase == SWEPT && !someone_is_clearing(now)) {
 		party->phase = CLEARING;
-		party->taken = group->failures;
+		group->taken = group->failures;
 		offer(&next, due);
 	} else if (party->phase == CLEARING) {
-		for (int i = 0; i < ACTORS; i++) {
-			group->failures.reported[i] -= party->taken.reported[i];
-			group->failures.deaths[i] -= party->taken.deaths[i];
+		for (int i = 0; i < PROCESSES; i++) {
+			group->failures.reported[i] -= group->taken.reported[i];
+			group->failures.deaths[i] -= group->taken.deaths[i];
 		}
-		group->failures.canceled -= party->taken.canceled;
-		finish(&next, who, parts[who].call.op == CLEAR ? 0 : failure_total(&party->taken),
-		       due);
+		group->failures.canceled -= group->taken.canceled;
+		const int taken = failure_total(&group->taken);
+
+		group->taken = (struct failures){0};
+		finish(&next, who, parts[who].call.op == CLEAR ? 0 : taken, due);
 	}
 }
 
@@ -208,13 +215,15 @@ static void count_moves(const struct world *now, enum who who, bool due)
 	struct world next = *now;
 	const struct object *group = object_of(&next, who);
 
-	if (arrears(group) && due && call->op == COUNT && !call->seatless)
-		return;
-	if (live_units(group) == 0 && parts[who].contested) {
-		struct world finishing = *now;
+	/* It may count a round that is just ending, or tasks that died after their probes. */
+	for (int more = 1;
+	     parts[who].contested && more <= total(group->orphans) + !live_units(group); more++) {
+		struct world late = *now;
 
-		finish(&finishing, who, 1, false);
+		finish(&late, who, live_units(group) + more, false);
 	}
+	if (arrears(group) && due && call->op == COUNT && !call->seatless && !parts[who].contested)
+		return;
 	if (live_units(group) == 0)
 		group_declare_over(&next, group);
 	finish(&next, who, live_units(group), due || call->op == STAT || call->seatless);
@@ -229,14 +238,19 @@ static void record_moves(const struct world *now, enum who who, bool due)
 	struct object *group = object_of(&next, who);
 	const bool claims = call->flags & WG_CLAIM && group->count > 0;
 
+	if (party->phase == CALLED && call->flags & WG_CLAIM && !call->seatless) {
+		party->phase = UNCLAIMED;
+		offer(&next, due);
+		return;
+	}
 	if (party->phase == POSTED) {
 		group->count -= claims;
 		publish(&next, group, 0);
 	} else if (call->op == FAIL_LAUNCH) {
-		group->failures.reported[who]++;
+		group->failures.reported[process_of(who)]++;
 		publish(&next, group, SAW_FAILURE);
 	} else if (!group->failures.canceled) {
-		group->failures.reported[who]++;
+		group->failures.reported[NOBODY]++;
 		group->failures.canceled = true;
 		publish(&next, group,
 		        SAW_FAILURE | SAW_CANCEL | (call->seatless ? SAW_SEATLESS_CANCEL : 0));
@@ -247,6 +261,15 @@ static void record_moves(const struct world *now, enum who who, bool due)
 	} else {
 		finish(&next, who, 0, due || call->seatless);
 	}
+}
+
+/* A join that is under way may go by an earlier limit. */
+static void set_limit(struct world *world, struct object *group, int limit)
+{
+	for (struct party *party = world->parties; party < world->parties + ACTORS; party++)
+		if (party->phase == CALLED && (!group->limit || group->limit > party->old_limit))
+			party->old_limit = group->limit ? group->limit : INT16_MAX;
+	group->limit = limit;
 }
 
 /* An add, a leave, a fail or a new limit. Makes the change and returns the result. */
@@ -260,15 +283,15 @@ static int apply(struct world *world, enum who who, enum op op)
 	if (group->count + delta < 0)
 		return -ERANGE;
 	if (op == LEAVE) {
-		if (!group->held[who])
+		if (!group->held[process_of(who)])
 			return -EPERM;
-		group->held[who]--;
+		group->held[process_of(who)]--;
 		group->ended++;
 	}
 	if (op == LIMIT)
-		group->limit = call->arg;
+		set_limit(world, group, call->arg);
 	group->count += delta;
-	group->failures.reported[who] += failing;
+	group->failures.reported[process_of(who)] += failing;
 	group->unsettled |= op == LEAVE || op == FAIL;
 	publish(world, group, failing ? SAW_FAILURE : 0);
 	return 0;
@@ -301,6 +324,7 @@ void group_moves(const struct world *now, enum who who)
 	const struct object *group = object_of(&next, who);
 	/* With a seat and a unit to take, a failed launch is one step, as a fail is. */
 	const bool like_fail = op == FAIL_LAUNCH && call->flags & WG_CLAIM && !call->seatless &&
+	                       now->parties[who].phase != UNCLAIMED &&
 	                       (group->count > 0 || now->parties[who].phase == SETTLING);
 
 	if (op == WAIT || op == WATCH || op == SUPERVISE)

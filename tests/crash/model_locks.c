@@ -16,11 +16,11 @@ static int apply(struct object *object, enum who who, int passable)
 	case LOCK:
 		if (lock->writer || total(object->held) > passable)
 			return BLOCKS;
-		lock->writer = (int)who;
-		return lock->marked ? WG_OWNER_DIED : 0;
+		lock->writer = (int)process_of(who);
+		return 0;
 	case UNLOCK:
 	case CONSISTENT:
-		if (lock->writer != (int)who)
+		if (lock->writer != (int)process_of(who))
 			return -EPERM;
 		*(call->op == UNLOCK ? &lock->writer : &lock->marked) = 0;
 		return 0;
@@ -35,16 +35,16 @@ static int apply(struct object *object, enum who who, int passable)
 		if (object->count == 0)
 			return BLOCKS;
 		object->count--;
-		object->held[who] += call->op == ACQUIRE;
+		object->held[process_of(who)] += call->op == ACQUIRE;
 		return 0;
 	case POST:
 		object->count += call->arg;
 		return 0;
 	case RUNLOCK:
 	case RELEASE:
-		if (!object->held[who])
+		if (!object->held[process_of(who)])
 			return -EPERM;
-		object->held[who]--;
+		object->held[process_of(who)]--;
 		object->count += call->op == RELEASE;
 		return 0;
 	default:
@@ -67,22 +67,34 @@ static void reader_moves(const struct world *now, enum who who)
 {
 	struct world next = *now;
 	struct object *mutex = object_of(&next, who);
-	const bool counted = now->parties[who].phase == PROVISIONAL;
-	const bool due =
-		!mutex->locks[0].writer && !writer_is_waiting(now) && !bookkeeping_is_stopped(now);
 
-	if (counted && !mutex->locks[0].writer) {
-		struct world granted = *now;
-
-		finish(&granted, who, mutex->locks[0].marked ? WG_OWNER_DIED : 0, true);
-	} else if (!counted && mutex->locks[0].writer) {
+	if (mutex->locks[0].writer)
 		model_block(now, who);
-	}
-	if (counted && !parts[who].contested && !mutex->locks[0].writer)
+	mutex->held[process_of(who)]++;
+	next.parties[who].phase = PROVISIONAL;
+	offer(&next,
+	      !mutex->locks[0].writer && !writer_is_waiting(now) && !bookkeeping_is_stopped(now));
+}
+
+void provisional_moves(const struct world *now, enum who who, bool may_keep, bool may_yield)
+{
+	const struct step *call = &parts[who].call;
+	struct world kept = *now, yielded = *now;
+	struct object *object = object_of(&yielded, who);
+	struct lock *lock = &object->locks[subject == TABLE ? call->arg : 0];
+	const bool shut_out = call->op == RLOCK && lock->writer;
+
+	if (may_keep && !shut_out)
+		finish(&kept, who, lock->marked ? WG_OWNER_DIED : 0, true);
+	if (!may_yield && !shut_out && !(call->op == RLOCK && parts[who].contested))
 		return;
-	mutex->held[who] += counted ? -1 : 1;
-	next.parties[who].phase = counted ? CALLED : PROVISIONAL;
-	offer(&next, counted || due);
+	if (call->op == LOCK)
+		lock->writer = NOBODY;
+	else
+		object->held[process_of(who)]--;
+	object->count += call->op == ACQUIRE;
+	yielded.parties[who].phase = CALLED;
+	offer(&yielded, true);
 }
 
 /* The waiter may take the mutex back at any time, and must once it has something to return. */
@@ -97,10 +109,10 @@ static void condition_moves(const struct world *now, enum who who)
 		model_block(now, who);
 		if (lock->writer)
 			return;
-		lock->writer = (int)who;
+		lock->writer = (int)process_of(who);
 		party->phase = CALLED;
 		offer(&next, object->ready || lock->marked);
-	} else if (lock->writer != (int)who) {
+	} else if (lock->writer != (int)process_of(who)) {
 		finish(&next, who, -EPERM, true);
 	} else if (lock->marked || object->ready) {
 		finish(&next, who, lock->marked ? WG_OWNER_DIED : 0, true);
@@ -116,7 +128,7 @@ static int provisional_readers(const struct world *now)
 	int readers = 0;
 
 	for (enum who who = VICTIM; who < ACTORS; who++)
-		readers += now->parties[who].phase == PROVISIONAL;
+		readers += now->parties[who].phase == PROVISIONAL && parts[who].call.op == RLOCK;
 	return readers;
 }
 
@@ -139,6 +151,9 @@ void lock_moves(const struct world *now, enum who who)
 		model_block(now, who);
 		result = apply(object_of(&next, who), who, provisional_readers(now));
 	}
-	if (result != BLOCKS)
+	next.parties[who].phase = PROVISIONAL;
+	if (result == 0 && (parts[who].call.op == LOCK || parts[who].call.op == ACQUIRE))
+		offer(&next, due);
+	else if (result != BLOCKS)
 		finish(&next, who, result, due);
 }

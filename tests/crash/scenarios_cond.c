@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /* Scenarios for conditions. */
-#include "script.h"
+#include "modes.h"
 
 #define SLEEPER(who) DO(who, LOCK), DO(who, COND_WAIT)
 #define CHANGE(who)  DO(who, LOCK), DO(who, MAKE_READY), DO(who, UNLOCK)
 
-const struct scenario scenarios[] = {
+const struct scenario cond_scenarios[] = {
 	{"cond_wait", COND, 0, SCRIPT(SLEEPER(B), DO(VICTIM, LOCK)), DO(VICTIM, COND_WAIT),
          SCRIPT(CHANGE(A), DO(A, SIGNAL), DO(A, SIGNAL))},
 	{"cond_wait_races_a_signal", COND, 0, SCRIPT(DO(VICTIM, LOCK)),

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* Scenarios for groups, tasks, waitsets and cells. */
-#include "script.h"
+#include "modes.h"
 #include "segment/format.h"
 
 /* A process's first join takes a seat. This gets that out of the way. */
@@ -40,7 +40,7 @@ static bool task_is_counted(const struct wgi_shared *segment)
 	return segment->word & WGI_WORD_TASKS;
 }
 
-const struct scenario scenarios[] = {
+const struct scenario group_scenarios[] = {
 	{"add", GROUP, .call = DO(VICTIM, ADD, 2)},
 	{"add_during_a_wait", GROUP, 1, SCRIPT(DO(A, WAIT)), DO(VICTIM, ADD, 1)},
 	{"done_wakes_sleepers", GROUP, 1, SCRIPT(TWO_WAITERS), DO(VICTIM, ADD, -1)},
@@ -107,6 +107,8 @@ const struct scenario scenarios[] = {
 	{"wait_recovers", GROUP, 0, SCRIPT(DEAD_OWNER), DO(VICTIM, WAIT)},
 	{"wait_recovers_before_reuse", GROUP, 0, SCRIPT(SEATED, DEAD_OWNER), DO(VICTIM, WAIT),
          .then = SCRIPT(DO(B, COUNT), DO(C, JOIN, .patience = BRIEFLY))},
+	{"try_races_a_reaper", GROUP, 0, SCRIPT(SEATED, DEAD_OWNER),
+         DO(VICTIM, WAIT, .patience = NOT_AT_ALL)},
 	{"wait_outlives_an_owner", GROUP, 0, SCRIPT(DO(A, JOIN)), DO(VICTIM, WAIT),
          SCRIPT(DO(A, KILL))},
 	{"recovery_undoes_a_claim", GROUP, 1,

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* Scenarios for mutexes. */
-#include "script.h"
+#include "modes.h"
 #include "segment/format.h"
 
 /* A process's first call takes a seat. This gets that out of the way. */
@@ -23,7 +23,7 @@ static bool reader_map_is_being_cleared(const struct wgi_shared *segment)
 	return segment->lock.reader_epoch % 2;
 }
 
-const struct scenario scenarios[] = {
+const struct scenario mutex_scenarios[] = {
 	{"first_lock", MUTEX, .call = DO(VICTIM, LOCK)},
 	{"later_lock", MUTEX, 0, SCRIPT(SEATED), DO(VICTIM, LOCK)},
 	{"unlock", MUTEX, 0, SCRIPT(DO(VICTIM, LOCK)), DO(VICTIM, UNLOCK)},

@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /* Scenarios for creating, opening and removing objects. */
-#include "script.h"
+#include "modes.h"
 
 #define CREATE(who, count) DO(who, OPEN, count, WG_CREATE)
 /* A newer object under the name, which a remover that is continued must leave alone. */
 #define REPLACE SCRIPT(DO(C, UNLINK), CREATE(B, 1))
 
-const struct scenario scenarios[] = {
+const struct scenario name_scenarios[] = {
 	{"create_a_group", GROUP, .call = CREATE(VICTIM, 3), .absent = true},
 	{"create_a_mutex", MUTEX, .call = CREATE(VICTIM, 0), .absent = true},
 	{"create_a_sem_exclusively", SEM, .call = DO(VICTIM, OPEN, 3, WG_CREATE | WG_EXCL),

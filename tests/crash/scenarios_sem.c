@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* Scenarios for semaphores and their queue. */
-#include "script.h"
+#include "modes.h"
 #include "segment/format.h"
 
 /* A process's first call takes a seat. This gets that out of the way. */
@@ -26,7 +26,7 @@ static bool second_is_admitted(const struct wgi_shared *segment)
 	return segment->line.serving >= 2;
 }
 
-const struct scenario scenarios[] = {
+const struct scenario sem_scenarios[] = {
 	{"sem_wait", SEM, 1, .call = DO(VICTIM, TAKE)},
 	{"sem_wait_sleeps", SEM, 0, SCRIPT(DO(B, TAKE)), DO(VICTIM, TAKE), SCRIPT(DO(A, POST, 2))},
 	{"sem_wait_times_out", SEM, 0, SCRIPT(DO(B, TAKE)), DO(VICTIM, TAKE, .patience = BRIEFLY)},
@@ -70,7 +70,7 @@ const struct scenario scenarios[] = {
 	{"queue_first_starves", SEM, 1, SCRIPT(SEATED, DO(A, ACQUIRE)),
          DO(VICTIM, ACQUIRE, .patience = BRIEFLY), .then = SCRIPT(DO(A, RELEASE), DO(B, ACQUIRE)),
          .passes = first_is_starving},
-	{"queue_is_left_from_the_middle", SEM, 0, SCRIPT(DO(B, TAKE)),
+	{"sem_queue_is_left_from_the_middle", SEM, 0, SCRIPT(DO(B, TAKE)),
          DO(VICTIM, TAKE, .patience = BRIEFLY), SCRIPT(DO(C, TAKE)), SCRIPT(DO(A, POST, 2))},
 	{"queue_passes_a_dead_waiter", SEM, 0, SCRIPT(DO(B, TAKE)), DO(VICTIM, TAKE),
          SCRIPT(DO(B, KILL), DO(A, POST, 1)), .passes = second_is_admitted},

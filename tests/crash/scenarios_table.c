@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /* Scenarios for lock tables. Two locks share the table's one queue. */
-#include "script.h"
+#include "modes.h"
 
 /* A process's first call takes a seat. This gets that out of the way. */
 #define SEATED          DO(VICTIM, LOCK), DO(VICTIM, UNLOCK)
 #define HOLDS_BOTH(who) DO(who, LOCK), DO(who, LOCK, 1)
 #define DEAD_HOLDER     HOLDS_BOTH(A), DO(A, KILL)
 
-const struct scenario scenarios[] = {
+const struct scenario table_scenarios[] = {
 	{"table_first_lock", TABLE, .call = DO(VICTIM, LOCK)},
 	{"table_second_lock", TABLE, 0, SCRIPT(DO(VICTIM, LOCK, 1)), DO(VICTIM, LOCK)},
 	{"table_unlock", TABLE, 0, SCRIPT(HOLDS_BOTH(VICTIM)), DO(VICTIM, UNLOCK)},

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* Scenarios in which the thread that is stepped is a sleeping victim's watcher. */
-#include "script.h"
+/* Scenarios in which a sleeping victim's watcher is at work. */
+#include "modes.h"
 #include "segment/format.h"
 
 static bool first_owner_is_marked(const struct wgi_shared *segment)
@@ -13,9 +13,9 @@ static bool a_death_is_recorded(const struct wgi_shared *segment)
 	return segment->ledger.last_death != 0;
 }
 
-#define SEES_A_DIE(proof) SCRIPT(DO(A, KILL)), .passes = (proof), .strike_watcher = true
+#define SEES_A_DIE(proof) SCRIPT(DO(A, KILL)), .passes = (proof), .watched = true
 
-const struct scenario scenarios[] = {
+const struct scenario watcher_scenarios[] = {
 	{"watcher_sees_a_task_die", GROUP, 0, SCRIPT(DO(A, JOIN)), DO(VICTIM, WAIT),
          SEES_A_DIE(first_owner_is_marked)},
 	{"watcher_sees_a_writer_die", MUTEX, 0, SCRIPT(DO(A, LOCK)), DO(VICTIM, LOCK),

@@ -10,28 +10,49 @@
 /* The tables leave out what a scenario has no use for. */
 #pragma GCC diagnostic ignored "-Wmissing-field-initializers"
 
-/* Each actor is a process with one handle, which it opens before its first call. */
+/* An actor is a thread. Each process has one handle, which it opens before its first call. */
 enum who {
 	NOBODY,
 	VICTIM,
 	A,
 	B,
 	C,
-	CHILD, /* made by FORK or PASS_LOAN */
+	D,
+	E,
+	CHILD, /* made by FORK, SPAWN or PASS_LOAN */
 	PROBE, /* the survivor that the harness brings in */
+	PROCESSES,
+	VICTIM2 = PROCESSES, /* second threads of the first three */
+	A2,
+	B2,
 	ACTORS
 };
+
+static inline enum who process_of(enum who who)
+{
+	return who < PROCESSES ? who : who - VICTIM2 + VICTIM;
+}
+
+/* The other actor of the same process, or NOBODY. */
+static inline enum who sibling_of(enum who who)
+{
+	return who >= PROCESSES  ? process_of(who)
+	       : who && who <= B ? who - VICTIM + VICTIM2
+	                         : NOBODY;
+}
 
 enum op {
 	END,
 	/* Any type. */
 	OPEN, /* arg: the initial count */
 	CLOSE,
+	ATTACH,
 	CROWD, /* takes arg more seats, through further handles */
 	UNLINK,
 	UNLINK_UNUSED,
 	COLLECT,
 	USE_UNNAMED, /* creates a WG_ANONYMOUS object, attaches to it and closes it */
+	SPAWN,       /* a plain fork() */
 	/* Groups, and cells for the first two. */
 	ADD, /* arg: the delta; -1 is a done */
 	WAIT,
@@ -59,7 +80,7 @@ enum op {
 	CYCLE, /* locks and unlocks arg times, with nobody else at work */
 	/* A condition, beside the mutex. */
 	COND_WAIT,
-	MAKE_READY, /* makes the predicate true */
+	MAKE_READY, /* makes the predicate true; arg: whether to broadcast too */
 	SIGNAL,
 	BROADCAST,
 	/* Semaphores. */
@@ -77,6 +98,17 @@ enum op {
 	OPS
 };
 
+static inline bool makes_child(enum op op)
+{
+	return op == FORK || op == SPAWN || op == PASS_LOAN;
+}
+
+static inline bool needs_handle(enum op op)
+{
+	return op != OPEN && op != UNLINK && op != UNLINK_UNUSED && op != COLLECT &&
+	       op != USE_UNNAMED && op < KILL;
+}
+
 enum patience { FOREVER, BRIEFLY, NOT_AT_ALL };
 
 enum kind {
@@ -88,9 +120,8 @@ enum kind {
 	COND /* a mutex and a condition */
 };
 
-#define TRIAL_SECONDS (10 * PATIENCE / SECOND)
-#define TABLE_SIZE    2
-#define STATUS        3 /* of every reported failure */
+#define TABLE_SIZE 2
+#define STATUS     3 /* of every reported failure */
 
 struct wgi_shared;
 
@@ -102,7 +133,7 @@ struct step {
 	enum patience patience;
 	unsigned repeats;
 	bool seatless; /* the call can open no descriptor, and so can take no seat */
-	/* The actor is single-stepped, and left stopped once this is true of the segment. */
+	/* The actor is left stopped once this is true of the segment. */
 	bool (*until)(const struct wgi_shared *segment);
 };
 
@@ -114,9 +145,9 @@ struct step {
 #define LOAN        DO(VICTIM, LEND), DO(VICTIM, PASS_LOAN)
 
 /*
- * One call to be struck at every point, and its circumstances. No outcome is written here: the
- * model judges every result and snapshot. A script goes on to its next step once a call has
- * returned or gone to sleep.
+ * One call to be struck at every point, and its circumstances, or else the calls of a scene. No
+ * outcome is written here: the model judges every result and snapshot. A script goes on to its next
+ * step once a call has returned or gone to sleep.
  */
 struct scenario {
 	const char *name;
@@ -130,13 +161,12 @@ struct scenario {
 	 */
 	bool (*passes)(const struct wgi_shared *segment);
 	bool unobserved;     /* no snapshot is taken during `then`, since one can end a round */
-	bool strike_watcher; /* the call sleeps, and its watcher is stepped as it meets the cue */
+	bool watched;        /* the cue comes only once the call has a watcher */
 	bool absent;         /* the object does not exist at first */
 	bool strike_child;   /* the call is FORK, and the child takes the blow */
 	bool no_time_passes; /* the call finds that no waiter has waited long */
+	const struct step *calls; /* of a scene: those that race, or those to draw from */
+	unsigned most_kills;
 };
-
-/* Each test program has its own table, which ends with a NULL name. */
-extern const struct scenario scenarios[];
 
 #endif

@@ -5,17 +5,17 @@
 #include <errno.h>
 #include <string.h>
 
-#include "actors.h"
 #include "calls.h"
 #include "history.h"
+#include "scheduler.h"
 
 enum { FAILURES_LISTED = 64 };
 
 static enum who labelled(const char *label, pid_t pid)
 {
-	for (enum who who = VICTIM; who < ACTORS; who++)
+	for (enum who who = VICTIM; who < PROCESSES; who++)
 		if (strcmp(label, actor_names[who]) == 0 &&
-		    (who == CHILD || who == actor_with_pid(pid)))
+		    (who == CHILD || who == process_with_pid(pid)))
 			return who;
 	fail("a snapshot has the label '%s' with pid %d", label, (int)pid);
 }
@@ -25,17 +25,20 @@ static void add_failure(struct failures *seen, const wg_failure_info *failure)
 	const bool cancel = failure->reason == WG_REASON_CANCEL;
 
 	seen->canceled += cancel;
-	/* A post to the mailbox can lose its details, and scripts let only the victim's do so. */
+	/* A post to the mailbox can lose its details, and is then nobody's. */
 	if (failure->pid == 0) {
 		REQUIRE(cancel || failure->reason == WG_REASON_NOT_STARTED);
 		REQUIRE(!*failure->label && failure->status != 0 && !failure->died);
-		seen->reported[VICTIM]++;
+		seen->reported[NOBODY]++;
 	} else if (failure->died) {
 		REQUIRE(failure->status == 0 && failure->reason == WG_REASON_NONE);
 		seen->deaths[labelled(failure->label, failure->pid)]++;
 	} else {
 		REQUIRE(cancel ? failure->status != 0 : failure->status == STATUS);
-		seen->reported[labelled(failure->label, failure->pid)]++;
+		const enum who who = labelled(failure->label, failure->pid);
+
+		/* Of two cancels that overlap, either may be the one on record. */
+		seen->reported[cancel ? NOBODY : who]++;
 	}
 }
 
@@ -50,8 +53,7 @@ static struct failures translate_failures(const wg_status *status)
 		add_failure(&seen, status->failures[i]);
 	REQUIRE(seen.canceled == status->canceled || (unlisted && !seen.canceled));
 	seen.canceled = status->canceled;
-	/* Only the victim's failure ever comes after the records are full. */
-	seen.reported[VICTIM] += unlisted;
+	seen.reported[NOBODY] += unlisted;
 	return seen;
 }
 
@@ -68,7 +70,7 @@ static struct object translate(const wg_status *status)
 		seen.held[labelled(status->tasks[i]->label, status->tasks[i]->pid)]++;
 	for (size_t i = 0; i < status->holder_count; i++) {
 		const wg_holder_info *holder = status->holders[i];
-		const enum who who = actor_with_pid(holder->pid);
+		const enum who who = process_with_pid(holder->pid);
 
 		REQUIRE(who != NOBODY);
 		if (subject == SEM || subject == TABLE || holder->shared) {
@@ -84,13 +86,13 @@ static struct object translate(const wg_status *status)
 /* The queue lists nobody twice, and nobody who is dead or has returned. */
 static void check_queue(const wg_status *status)
 {
-	bool listed[ACTORS] = {0};
+	int listed[PROCESSES] = {0};
 
 	for (size_t i = 0; i < status->waiting_count; i++) {
-		const enum who who = actor_with_pid(status->waiting[i]);
+		const enum who who = process_with_pid(status->waiting[i]);
 
-		REQUIRE(parts[who].calling && !listed[who]);
-		listed[who] = true;
+		if (++listed[who] > parts[who].calling + parts[sibling_of(who)].calling)
+			fail("a snapshot has %s in the queue too often", actor_names[who]);
 	}
 }
 
@@ -133,7 +135,12 @@ static bool shows(const struct world *world, const void *fact)
 		expected.count = (someone_is_settling(world) && !total(expected.orphans)) ||
 		                 (seen->count == 1 && count_callers() > 0);
 	/* A snapshot counts the dead as dead, without making anyone else notice them. */
-	for (int i = 0; i < ACTORS; i++) {
+	for (int i = VICTIM; i < PROCESSES; i++) {
+		if (expected.failures.reported[i] > seen->failures.reported[i]) {
+			expected.failures.reported[NOBODY] +=
+				expected.failures.reported[i] - seen->failures.reported[i];
+			expected.failures.reported[i] = seen->failures.reported[i];
+		}
 		expected.failures.deaths[i] += expected.orphans[i];
 		expected.ended += expected.orphans[i];
 		expected.orphans[i] = 0;
@@ -141,21 +148,8 @@ static bool shows(const struct world *world, const void *fact)
 	if (subject == TABLE)
 		summarise_table(&expected);
 	expected.unsettled = expected.ready = 0;
+	expected.taken = (struct failures){0};
 	return memcmp(&expected, seen, sizeof(expected)) == 0;
-}
-
-/* The kernel takes a killed process's ring apart after the process has gone, sleeps included. */
-static int stat_once_rings_are_gone(wg_status **status)
-{
-	const int64_t deadline = now_ns() + PATIENCE;
-	int result;
-
-	while ((result = wg_stat(OBJECT, status)) == 0 && subject == GROUP &&
-	       (*status)->waiters > count_callers() && now_ns() < deadline) {
-		wg_status_free(*status);
-		nap(MS);
-	}
-	return result;
 }
 
 void check_snapshot(void)
@@ -165,7 +159,7 @@ void check_snapshot(void)
 
 	if (subject == CELL)
 		return;
-	const int result = stat_once_rings_are_gone(&status);
+	const int result = wg_stat(OBJECT, &status);
 
 	if (result == -ENOENT) {
 		if (!history_narrow(shows, NULL))
@@ -176,8 +170,8 @@ void check_snapshot(void)
 		fail("wg_stat() returns %d", result);
 	REQUIRE((int)status->type == (subject == COND ? MUTEX : (int)subject) &&
 	        status->mode == 0600);
-	REQUIRE(status->waiters <= count_callers());
 	check_queue(status);
+	REQUIRE(status->waiters <= count_callers());
 
 	const struct object seen = translate(status);
 

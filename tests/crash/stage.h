@@ -1,20 +1,20 @@
 /* SPDX-License-Identifier: MIT */
-/* Plays a scenario up to the blow. A process does so once. */
+/* Playing scripts, a step at a time and with no preemption. */
 #ifndef CRASH_STAGE_H
 #define CRASH_STAGE_H
 
-#include "script.h"
-#include "tracer.h"
+#include "scheduler.h"
 
-/* Once, in the process that forks a survey and then its trials. */
-void stage_prepare(void);
+/* Long enough for a new sleeper to be past its first nap, and to be owed a hand-over. */
+#define DOZE_OFF (2 * MS)
 
+/* Gives the actor a handle if the call needs one. false if it could get none. */
+bool ensure_open(const struct step *step);
 /* Skips a step whose actor is in no state to take it. Returns whether it was taken. */
 bool play_step(struct step step);
-
-/* False if the call did not return, or missed the step that the scenario is about. */
-bool stage_survey(const struct scenario *scenario, struct survey *survey);
-/* `blow` is KILL or STOP. False if the call did not come by that point. */
-bool stage_strike(const struct scenario *scenario, const struct point *point, enum op blow);
+/* Every step must be taken. After each call that sleeps, `doze` passes. */
+void play_script(const struct step *script, int64_t doze);
+/* A copy of the segment as it is now, or as it last was. */
+const struct wgi_shared *read_segment(void);
 
 #endif

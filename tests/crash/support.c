@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* What the crash-point harness and the storm share: time, processes, scratch space and TAP. */
+/* What the scheduler and the storm share: time, processes, scratch space and TAP. */
 #include "support.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <ftw.h>
@@ -19,6 +18,7 @@
 #include <time.h>
 #include <unistd.h>
 
+bool tracing;
 static char diary[32768];
 static size_t diary_length;
 
@@ -34,7 +34,7 @@ void bell_wait(_Atomic uint32_t *word, uint32_t seen, int64_t timeout_ns)
 {
 	const long timeout[2] = {(long)(timeout_ns / SECOND), (long)(timeout_ns % SECOND)};
 
-	syscall(SYS_futex, word, FUTEX_OP_WAIT, seen, timeout);
+	syscall(SYS_futex, word, FUTEX_OP_WAIT, seen, timeout_ns == NEVER ? NULL : timeout);
 }
 
 void bell_ring(_Atomic uint32_t *word)
@@ -77,80 +77,6 @@ int await_child(pid_t pid, int options)
 
 	REQUIRE(waitpid(pid, &status, options) == pid);
 	return status;
-}
-
-static DIR *open_proc(pid_t pid, const char *what)
-{
-	char path[64];
-
-	snprintf(path, sizeof(path), "/proc/%d/%s", (int)pid, what);
-	return opendir(path);
-}
-
-static const char *next_name(DIR *directory)
-{
-	const struct dirent *entry;
-
-	while ((entry = readdir(directory)) && entry->d_name[0] == '.')
-		;
-	return entry ? entry->d_name : NULL;
-}
-
-/* The start of one of a thread's files in /proc, or an empty string. */
-static const char *read_thread_file(DIR *threads, const char *name, const char *file)
-{
-	static char text[NAME_MAX + sizeof("/syscall")];
-
-	snprintf(text, sizeof(text), "%s/%s", name, file);
-	const int fd = openat(dirfd(threads), text, O_RDONLY);
-
-	if (fd < 0)
-		return "";
-	const ssize_t length = read(fd, text, sizeof(text) - 1);
-
-	close(fd);
-	text[length > 0 ? length : 0] = '\0';
-	return text;
-}
-
-bool is_in_state(pid_t pid, enum state state)
-{
-	DIR *threads = open_proc(pid, "task");
-	const char field[] = {')', ' ', (char)state, '\0'};
-	bool all = true;
-
-	if (!threads)
-		return state == ENDED;
-	for (const char *name; all && (name = next_name(threads));)
-		all = strstr(read_thread_file(threads, name, "stat"), field) != NULL;
-	closedir(threads);
-	return all;
-}
-
-pid_t thread_in_syscall(pid_t pid, long number)
-{
-	DIR *threads = open_proc(pid, "task");
-	pid_t found = 0;
-
-	REQUIRE(threads);
-	for (const char *name; !found && (name = next_name(threads));)
-		if (strtol(read_thread_file(threads, name, "syscall"), NULL, 10) == number)
-			found = (pid_t)strtol(name, NULL, 10);
-	closedir(threads);
-	return found;
-}
-
-int count_proc_entries(pid_t pid, const char *what)
-{
-	DIR *directory = open_proc(pid, what);
-	int count = 0;
-
-	if (!directory)
-		return -1;
-	while (next_name(directory))
-		count++;
-	closedir(directory);
-	return count;
 }
 
 void allow_new_descriptors(bool allowed)
@@ -215,8 +141,15 @@ void note(const char *format, ...)
 	va_start(arguments, format);
 	vsnprintf(line, sizeof(line), format, arguments);
 	va_end(arguments);
-	if (diary_length + sizeof(line) + sizeof("#   \n") < sizeof(diary))
+	if (tracing)
+		dprintf(STDOUT_FILENO, "#   %s\n", line);
+	else if (diary_length + sizeof(line) + sizeof("#   \n") < sizeof(diary))
 		diary_length += (size_t)sprintf(diary + diary_length, "#   %s\n", line);
+}
+
+void forget_notes(void)
+{
+	diary[diary_length = 0] = '\0';
 }
 
 void fail(const char *format, ...)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What the crash-point harness and the storm share: time, processes, scratch space and TAP. */
+/* What the scheduler and the storm share: time, processes, scratch space and TAP. */
 #ifndef CRASH_SUPPORT_H
 #define CRASH_SUPPORT_H
 
@@ -18,8 +18,9 @@
 #define SECOND (1000 * MS)
 /* Whatever has not happened by then counts as hung. */
 #define PATIENCE (20 * SECOND)
+#define NEVER    INT64_MAX
 
-/* The name of the object under test. Each trial and each storm has a directory to itself. */
+/* The name of the object under test. Each test has a directory to itself. */
 #define OBJECT "subject"
 
 /* musl's compiler wrapper has no <linux/futex.h>. */
@@ -28,7 +29,7 @@ enum { FUTEX_OP_WAIT, FUTEX_OP_WAKE, FUTEX_OP_WAIT_UNTIL = 9 };
 int64_t now_ns(void);
 void nap(int64_t ns);
 
-/* Sleeps while *word is `seen`, for at most timeout_ns. */
+/* Sleeps while *word is `seen`, for at most timeout_ns, which may be NEVER. */
 void bell_wait(_Atomic uint32_t *word, uint32_t seen, int64_t timeout_ns);
 void bell_ring(_Atomic uint32_t *word);
 
@@ -38,15 +39,6 @@ void *shared_memory(size_t size);
 pid_t spawn(void);
 /* The wait status of a child's next event: its end, or one that `options` asks for. */
 int await_child(pid_t pid, int options);
-
-enum state { ASLEEP = 'S', HALTED = 'T', ENDED = 'Z' };
-
-/* Whether that is true of every thread of the process. */
-bool is_in_state(pid_t pid, enum state state);
-/* A thread of the process that is blocked in this system call, or 0. */
-pid_t thread_in_syscall(pid_t pid, long number);
-/* The number of entries in /proc/PID/WHAT. */
-int count_proc_entries(pid_t pid, const char *what);
 
 /* While they are not allowed, a handle that has no seat cannot take one. */
 void allow_new_descriptors(bool allowed);
@@ -59,8 +51,11 @@ void scratch_remove(char *path);
 bool is_chosen(const char *name, char *const *arguments);
 uint64_t number_from_environment(const char *name, uint64_t fallback);
 
-/* Adds a line to this process's diary, which only a failure prints. */
+extern bool tracing;
+
+/* Adds a line to this process's diary, which only a failure prints, or prints it if `tracing`. */
 void note(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void forget_notes(void);
 /* Prints the diary and the reason as TAP comments, and exits with status 1. */
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

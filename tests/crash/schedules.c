@@ -1,0 +1,180 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * usage: schedules [PREFIX...]    runs the tests whose names begin so, or all
+ *        schedules NAME SEED      replays one schedule, and prints each step
+ *
+ * WG_SCHEDULES is the most schedules for each test, and WG_SEED is the first random seed.
+ */
+#include <ctype.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "modes.h"
+
+static const struct mode {
+	const char *name;
+	mode_play *play;
+	uint64_t schedules; /* for each test */
+	const struct scenario *tables[8];
+} modes[] = {
+	{"random", play_at_random, 3000, {general_scenes}},
+	{"preemptions", play_preemptions, UINT64_MAX, {small_scenes}},
+	{"points",
+         play_point,
+         UINT64_MAX,
+         {group_scenarios, mutex_scenarios, sem_scenarios, name_scenarios, table_scenarios,
+          cond_scenarios, watcher_scenarios}},
+};
+
+/* Each test runs in a process of its own, which it shares this with. */
+static struct test {
+	char name[96];
+	const struct mode *mode;
+	const struct scenario *scenario;
+	struct seed seed;
+	uint64_t played;
+	pid_t pid;
+	int processor;
+	char *directory;
+} * tests;
+
+enum { MOST_TESTS = 512 };
+
+static size_t test_count;
+static volatile sig_atomic_t interrupted;
+
+static bool begins_with_any(const char *name, char *const *prefixes)
+{
+	bool found = !*prefixes;
+
+	for (; *prefixes; prefixes++)
+		found |= strncmp(name, *prefixes, strlen(*prefixes)) == 0;
+	return found;
+}
+
+static void list_tests(const struct mode *mode, const struct scenario *scenario,
+                       char *const *arguments)
+{
+	for (; scenario->name; scenario++) {
+		struct test *test = &tests[test_count];
+
+		REQUIRE(test_count < MOST_TESTS);
+		*test = (struct test){.mode = mode, .scenario = scenario};
+		snprintf(test->name, sizeof(test->name), "%s/%s", mode->name, scenario->name);
+		if (mode->play == play_at_random)
+			test->seed = (struct seed){1, {number_from_environment("WG_SEED", 0)}};
+		test_count += tracing ? strcmp(test->name, *arguments) == 0
+		                      : begins_with_any(test->name, arguments);
+	}
+}
+
+static void parse_seed(char *text, struct seed *seed)
+{
+	for (seed->length = 0;
+	     seed->length < LENGTH(seed->numbers) && isdigit((unsigned char)*text);
+	     text += *text == '.')
+		seed->numbers[seed->length++] = strtoull(text, &text, 10);
+	if (*text)
+		fail("a seed is decimal numbers with dots between them");
+}
+
+/* Only one of a test's threads runs at a time, and turns pass fastest on one processor. */
+static void start(struct test *test, int processor)
+{
+	const uint64_t most =
+		tracing ? 1 : number_from_environment("WG_SCHEDULES", test->mode->schedules);
+	cpu_set_t only = {0};
+
+	test->directory = scratch_make();
+	test->processor = processor;
+	const pid_t pid = spawn();
+
+	if (pid > 0) {
+		test->pid = pid;
+		return;
+	}
+	CPU_SET(processor, &only);
+	sched_setaffinity(0, sizeof(only), &only);
+	sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+	REQUIRE(setpgid(0, 0) == 0 && prctl(PR_SET_CHILD_SUBREAPER, 1) == 0 &&
+	        unsetenv("WG_BACKEND") == 0);
+	for (bool more = true; more && test->played < most; forget_notes()) {
+		test->played++;
+		more = test->mode->play(test->scenario, &test->seed);
+	}
+	_exit(0);
+}
+
+/* Waits for any test to end, and returns it. */
+static const struct test *finish_one(bool *passed)
+{
+	struct test *test = tests;
+	siginfo_t info;
+
+	while (waitid(P_ALL, 0, &info, WEXITED | WNOWAIT) != 0)
+		for (size_t i = 0; i < test_count; i++)
+			signal_process(tests[i].pid, SIGKILL);
+	while (test->pid != info.si_pid)
+		test++;
+	/* While the leader is a zombie, its number cannot have gone to another group. */
+	signal_group(test->pid, SIGKILL);
+	const bool ok = await_child(test->pid, 0) == 0;
+
+	test->pid = 0;
+	scratch_remove(test->directory);
+	if (!ok) {
+		printf("# to replay it: tests/crash/schedules %s %llu", test->name,
+		       (unsigned long long)test->seed.numbers[0]);
+		for (size_t i = 1; i < test->seed.length; i++)
+			printf(".%llu", (unsigned long long)test->seed.numbers[i]);
+		printf("\n");
+	}
+	printf("%sok - %s\n# %llu schedules\n", ok ? "" : "not ", test->name,
+	       (unsigned long long)test->played);
+	*passed &= ok;
+	return test;
+}
+
+static void note_interruption(int number)
+{
+	interrupted = number;
+}
+
+int main(int argc, char **argv)
+{
+	const struct sigaction action = {.sa_handler = note_interruption};
+	cpu_set_t processors;
+	size_t started = 0;
+	bool passed = true;
+
+	if (close((int)syscall(SYS_pidfd_open, getpid(), 0)) != 0 ||
+	    access("/proc/self/exe", R_OK) != 0)
+		return printf("1..0 # SKIP the scheduler needs pidfds and /proc\n") < 0;
+	tracing = argc == 3 && isdigit((unsigned char)*argv[2]);
+	tests = shared_memory(MOST_TESTS * sizeof(*tests));
+	for (const struct mode *mode = modes; mode < modes + LENGTH(modes); mode++)
+		for (size_t i = 0; mode->tables[i]; i++)
+			list_tests(mode, mode->tables[i], argv + 1);
+	if (test_count == 0)
+		fail("no test has that name");
+	if (tracing)
+		parse_seed(argv[2], &tests->seed);
+	printf("1..%zu\n", test_count);
+	REQUIRE(sched_getaffinity(0, sizeof(processors), &processors) == 0);
+	REQUIRE(sigaction(SIGINT, &action, NULL) == 0 && sigaction(SIGTERM, &action, NULL) == 0);
+	for (int processor = 0; processor < CPU_SETSIZE && started < test_count; processor++)
+		if (CPU_ISSET(processor, &processors))
+			start(&tests[started++], processor);
+	for (size_t ended = 0; ended < started; ended++) {
+		const int processor = finish_one(&passed)->processor;
+
+		if (started < test_count && !interrupted)
+			start(&tests[started++], processor);
+	}
+	return !passed || started < test_count;
+}

@@ -37,7 +37,8 @@ static size_t list_able(const struct step *const next[ACTORS], int except, int a
 
 	for (int i = 1; i < machine->thread_count; i++)
 		if (i != except && (scheduler_can_run(&machine->threads[i]) ||
-		                    (i < ACTORS && !parts[i].calling && next[i]->op != END)))
+		                    (i < ACTORS && !parts[i].calling && parts[i].life != DEAD &&
+		                     next[i]->op != END)))
 			able[count++] = i;
 	return count;
 }
@@ -79,6 +80,7 @@ static void race(const struct step *calls)
 			next[index] = next_step(step + 1, step->who);
 			if (step->op == KILL) {
 				scheduler_strike(step->who, KILL);
+				preempted = 0;
 				continue;
 			}
 			scheduler_order(step);
@@ -101,6 +103,7 @@ bool play_preemptions(const struct scenario *scene, struct seed *seed)
 	for (const struct step *step = scene->calls; step->op != END; step++)
 		REQUIRE(ensure_open(step));
 	race(scene->calls);
+	play_script(scene->then, 0);
 	check_ending();
 	scheduler_end();
 	REQUIRE(depth == seed->length);

@@ -5,6 +5,7 @@
 #define RACE(...)                .calls = SCRIPT(__VA_ARGS__)
 #define SEATED                   SCRIPT(DO(A, ATTACH), DO(B, ATTACH))
 #define HOLD(who, take, release) DO(who, take), DO(who, release)
+#define TRY(who, take)           DO(who, take, .patience = NOT_AT_ALL)
 
 const struct scenario small_scenes[] = {
 	{"done_wait_and_reuse", GROUP, 1, RACE(DO(A, WAIT), DO(B, ADD, -1), DO(B, ADD, 1))},
@@ -32,6 +33,17 @@ const struct scenario small_scenes[] = {
 	{"take_and_post", SEM, 0, SEATED, RACE(DO(A, TAKE), DO(B, POST, 1))},
 	{"two_borrowers", SEM, 1, SEATED,
          RACE(HOLD(A, ACQUIRE, RELEASE), HOLD(B, ACQUIRE, RELEASE))},
+	{"readers_of_one_handle_and_a_writer", MUTEX, 0,
+         SCRIPT(HOLD(B, RLOCK, RUNLOCK), DO(B, CROWD, 7), DO(A, ATTACH)),
+         RACE(TRY(A, RLOCK), TRY(A2, RLOCK), TRY(B, LOCK))},
+	{"two_tries_for_the_permits_of_the_dead", SEM, 2,
+         SCRIPT(DO(A, ATTACH), DO(B, ATTACH), DO(C, ACQUIRE, .repeats = 1), DO(C, KILL)),
+         RACE(TRY(A, ACQUIRE), TRY(B, ACQUIRE))},
+	{"try_for_the_vacancy_of_the_dead", GROUP, 0,
+         SCRIPT(DO(A, ATTACH), DO(B, ATTACH), DO(C, LIMIT, 1), DO(C, JOIN), DO(C, KILL)),
+         RACE(TRY(A, JOIN), DO(B, COUNT))},
+	{"remover_forks_and_dies", SEM, 1, SCRIPT(DO(B, ATTACH)),
+         RACE(DO(A, UNLINK_UNUSED), DO(A2, SPAWN), DO(A2, KILL)), .then = SCRIPT(DO(B, ACQUIRE))},
 	{0},
 };
 

@@ -156,7 +156,7 @@ struct scenario {
 	const struct step *setup;
 	struct step call;        /* VICTIM's */
 	const struct step *cue;  /* runs when the call first goes to sleep */
-	const struct step *then; /* runs after the blow, before sleepers have had time to notice */
+	const struct step *then; /* runs after the blow or the race, before any time passes */
 	/* Must be true of the segment at some point, or the call has missed the step in question.
 	 */
 	bool (*passes)(const struct wgi_shared *segment);

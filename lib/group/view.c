@@ -169,7 +169,8 @@ static void list_task(const struct reading *reading, uint32_t index, bool dead, 
 static void read_tasks(const struct reading *reading, struct wgi_view *view,
                        struct wgi_snapshot *snapshot)
 {
-	const int64_t now = wgi_read_clock(CLOCK_MONOTONIC_COARSE);
+	/* A join reads the coarse clock, which lags. So no task's time comes out too short. */
+	const int64_t now = wgi_now();
 	struct wgi_totals *const totals = &view->totals;
 
 	totals->running = 0;

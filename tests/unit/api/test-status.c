@@ -61,6 +61,17 @@ TEST(snapshot_lists_running_tasks, ONCE)
 	expect_eq(snapshot(GROUP)->ended, 1);
 }
 
+TEST(snapshot_never_understates_the_time_of_a_task, ONCE)
+{
+	make_group(0);
+	expect_ok(do_join());
+	for (const int64_t joined = now(); now() < joined + 20 * MS;) {
+		const int64_t at_least = now() - joined;
+
+		expect(snapshot(GROUP)->tasks[0]->elapsed_ns >= at_least);
+	}
+}
+
 TEST(snapshot_counts_a_dead_owner_as_dead, ONCE)
 {
 	make_all();

@@ -16,8 +16,8 @@ EXTRA_DIST = LICENSE quickstart tests/run tests/signals.h tests/tap.sh \
 bench: all
 	$(MAKE) -C tests/bench bench
 
-check-abi update-abi update-fixtures:
+check-abi update-abi:
 	$(MAKE) -C lib
 	$(MAKE) -C tests/compat $@
 
-.PHONY: bench check-abi update-abi update-fixtures
+.PHONY: bench check-abi update-abi

@@ -5,33 +5,31 @@ AM_CPPFLAGS = $(WG_CPPFLAGS)
 AM_CFLAGS = $(WG_CFLAGS)
 LDADD = $(top_builddir)/lib/libwaitgroup.la
 
-check_PROGRAMS = make-fixtures peer read-fixture
-make_fixtures_SOURCES = make-fixtures.c expect.c expect.h fixture.h
+check_PROGRAMS = peer read-fixture
 peer_SOURCES = peer.c expect.c expect.h
 read_fixture_SOURCES = read-fixture.c expect.c expect.h fixture.h
 
 TESTS = header.sh classes.sh fixtures.sh mixed.sh release.sh
-AM_TESTS_ENVIRONMENT = export CC='$(CC)' CXX='$(CXX)' CFLAGS='$(CFLAGS)';
+AM_TESTS_ENVIRONMENT = export CC='$(CC)' CXX='$(CXX)' CFLAGS='$(CFLAGS)' RELEASES='$(releases)';
 
+# Each was made by tests/compat/make-fixtures.c of the commit that released its format. It ends with
+# an owner that was killed and that nobody has noticed yet.
 fixtures = format-1/wg.group format-1/wg.reader format-1/wg.sem format-1/wg.writer \
 	format-2/wg.table
 baseline = libwaitgroup.abi
 EXTRA_DIST = $(TESTS) build-release.sh classes.cc $(fixtures) $(baseline)
 
-last_release = 9de570d
-check_DATA = release/built
+# The commits that released formats 1 and 2. The storms of tests/crash name them too.
+releases = 9de570d 371a9b5
+check_DATA = $(releases:%=releases/%/built)
 
-release/built: build-release.sh
-	$(AM_V_GEN)CC='$(CC)' $(srcdir)/build-release.sh $(last_release) release && touch $@
+build-releases: $(check_DATA)
+
+releases/%/built: build-release.sh
+	$(AM_V_GEN)CC='$(CC)' $(srcdir)/build-release.sh $* $(@D) && touch $@
 
 clean-local:
-	rm -rf release
-
-# Once a format is released its fixtures never change: a new format gets a directory of its own.
-update-fixtures: make-fixtures$(EXEEXT)
-	rm -f $(srcdir)/format-2/wg.*
-	WG_DIR=$(srcdir)/format-2 ./make-fixtures$(EXEEXT)
-	chmod 644 $(srcdir)/format-2/wg.*
+	rm -rf releases
 
 # The baseline is that of x86-64, from a build with debugging information.
 current.abi: $(top_builddir)/lib/libwaitgroup.la
@@ -48,4 +46,4 @@ update-abi: current.abi
 	cp current.abi $(srcdir)/$(baseline)
 
 CLEANFILES = current.abi
-.PHONY: update-fixtures check-abi update-abi
+.PHONY: build-releases check-abi update-abi

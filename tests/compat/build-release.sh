@@ -15,23 +15,29 @@ mkdir source
 git -C "$top" archive "$1" include lib tools tests/compat | tar -x -C source
 
 # Compiling by hand takes a fifth of the time that the release's own autotools would.
+# shellcheck disable=SC2086 # a compiler may come with options
 compile() {
-	# shellcheck disable=SC2086 # a compiler may come with options
 	${CC:-cc} -std=c11 -w -pthread -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -Isource -Isource/include "$@"
 }
 
-echo '#define PACKAGE_VERSION "0.1.0"' >source/config.h
+# The commit stands for the version, so that a test can tell which library it has loaded.
+echo "#define PACKAGE_VERSION \"$1\"" >source/config.h
 if uring=$(pkg-config --cflags --libs 'liburing >= 2.3' 2>/dev/null); then
-	rm source/lib/no-ring.c
+	echo '#define HAVE_LIBURING 1' >>source/config.h
+	unwanted=no-ring.c
 else
-	rm source/lib/ring.c
+	unwanted=ring.c
 fi
-# shellcheck disable=SC2086 # one word a flag
-compile -O1 -shared -fPIC -Wl,-soname,libwaitgroup.so.0 \
-	-Wl,--version-script=source/lib/waitgroup.map -o libwaitgroup.so.0 source/lib/*.c $uring
-compile -o wgctl source/tools/*.c libwaitgroup.so.0
-for program in peer make-fixtures; do
+# shellcheck disable=SC2046,SC2086 # one word a file or a flag
+compile -O1 -Isource/lib -shared -fPIC -Wl,-soname,libwaitgroup.so.0 -o libwaitgroup.so.0 \
+	-Wl,--version-script=source/lib/waitgroup.map \
+	$(find source/lib -name '*.c' ! -name "$unwanted") $uring
+# shellcheck disable=SC2046 # one word a file
+compile -Isource/tools -o wgctl $(find source/tools -name '*.c') libwaitgroup.so.0
+for program in peer make-fixtures read-fixture; do
 	compile -o "$program" "source/tests/compat/$program.c" source/tests/compat/expect.c \
 		libwaitgroup.so.0
 done
+# Its tests stay, to be built against today's headers.
+mv source/tests/compat tests
 rm -rf source

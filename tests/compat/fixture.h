@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What make-fixtures.c put into the fixtures, and read-fixture.c finds there. */
+/* What each release put into its fixtures, and read-fixture.c finds there. */
 #ifndef COMPAT_FIXTURE_H
 #define COMPAT_FIXTURE_H
 

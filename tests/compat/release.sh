@@ -1,23 +1,21 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
-# The last release beside this one: its programs run on this library, what it makes opens here, and
-# processes of both share live objects.
+# Each of $RELEASES beside this build: its programs run on this library, what it makes opens here,
+# and processes of both share live objects.
 # shellcheck disable=SC2086 # a program comes with its environment, as several words
 here=$(dirname "$0")
 . "$here/../tap.sh"
 
-old="env LD_LIBRARY_PATH=$PWD/release $PWD/release"
-old_on_new="env LD_LIBRARY_PATH=$PWD/../../lib/.libs $PWD/release"
 new_wgctl=../../tools/wgctl
 
 with_release() {
-	[ -x release/wgctl ] || skip "the last release can be built only from a git checkout"
+	[ -x "$build/wgctl" ] || skip "a release can be built only from a git checkout"
 	"$@"
 }
 
 with_shared_library() {
 	[ -e ../../lib/.libs/libwaitgroup.so.0 ] || skip "this build has no shared library"
-	case ${CFLAGS-} in *-fsanitize*) skip "the release is built without sanitizers" ;; esac
+	case ${CFLAGS-} in *-fsanitize*) skip "a release is built without sanitizers" ;; esac
 	with_release "$@"
 }
 
@@ -26,22 +24,39 @@ mixes() {
 	"$here/mixed.sh" ./peer "$1"
 }
 
-its_segments_open_whole() {
-	$old/make-fixtures
-	for fixture in group writer reader sem; do
-		./read-fixture "$fixture"
+# Each release's program makes only the types that were new in it. Sets $fixtures.
+make_fixtures() {
+	for maker in $releases_so_far; do
+		env LD_LIBRARY_PATH="$build" "releases/$maker/make-fixtures"
 	done
+	fixtures=$(cd "$WG_DIR" && printf '%s\n' wg.* | cut -d . -f 2)
+}
+
+# its_segments_open_whole READER
+its_segments_open_whole() {
+	make_fixtures
+	for fixture in $fixtures; do
+		$1 "$fixture"
+	done
+}
+
+its_classes_build_and_work() {
+	"$here/classes.sh" "$build/tests/classes.cc"
 }
 
 # json_paths WGCTL: every key of its reports on the fixtures, with the type of its value.
 json_paths() {
-	for fixture in group writer reader sem; do
-		$1 status --json "$fixture"
-	done | jq -c 'paths(scalars) as $path | [.name, $path, (getpath($path) | type)]' | sort
+	{
+		for fixture in $fixtures; do
+			$1 status --json "$fixture"
+		done
+		$1 list --json
+	} | jq -c '(.name? // "list") as $name |
+		paths(scalars) as $path | [$name, $path, (getpath($path) | type)]' | sort
 }
 
 json_keeps_every_key() {
-	$old/make-fixtures
+	make_fixtures
 	json_paths "$old/wgctl" >"$scratch/old"
 	json_paths "$new_wgctl" >"$scratch/new"
 	grep -q '"failures",0,"label"' "$scratch/old"
@@ -75,6 +90,24 @@ exit_codes() {
 		count missing
 		frobnicate
 		remove g m s
+		$([ "$release" = 9de570d ] || later_commands "$1")
+	END
+}
+
+# later_commands WGCTL: what release 0.1 lacks.
+later_commands() {
+	cat <<-END
+		create --type locks t 10
+		lock t -- true
+		create c
+		cancel c
+		run c -- true
+		wait --fail-fast c
+		clear c
+		run --time-limit 10ms c -- sleep 60
+		wait c
+		lock -s m -- $1 lock -n -E 9 m -- true
+		remove t c m
 	END
 }
 
@@ -93,6 +126,20 @@ its_wait_fails_after_a_cancel_and_its_clear_ends_one() {
 	$new_wgctl wait g
 }
 
+# keeps_what_is_held HOLDER REMOVER
+keeps_what_is_held() {
+	for holding in 'run x' 'lock x' 'sem run -j 1 x'; do
+		$1 $holding -- sh -c "! $2 remove x && $2 gc --all && $2 status x"
+		$2 remove x
+		same "$(ls -A "$WG_DIR")" ""
+	done
+}
+
+each_keeps_what_the_other_holds() {
+	keeps_what_is_held "$old/wgctl" "$new_wgctl"
+	keeps_what_is_held "$new_wgctl" "$old/wgctl"
+}
+
 it_refuses_a_lock_table_and_lists_the_rest() {
 	$new_wgctl create --type locks table 100
 	$new_wgctl create neighbour 1
@@ -103,12 +150,35 @@ it_refuses_a_lock_table_and_lists_the_rest() {
 	same "$(cksum <"$WG_DIR/wg.table")" "$before"
 }
 
-check "its processes share live objects with ours" with_release mixes "$old/peer"
-check "its test program runs on this library" with_shared_library mixes "$old_on_new/peer"
-check "its wgctl runs on this library" with_shared_library exit_codes_are_the_same "$old_on_new/wgctl"
-check "this wgctl gives its exit codes" with_release exit_codes_are_the_same "$new_wgctl"
-for name in its_segments_open_whole json_keeps_every_key \
-	its_wait_fails_after_a_cancel_and_its_clear_ends_one it_refuses_a_lock_table_and_lists_the_rest; do
-	check "$name" with_release "$name"
+# try DESCRIPTION COMMAND...
+try() {
+	description=$1
+	shift
+	check "$release: $description" "$@"
+}
+
+releases_so_far=
+for release in $RELEASES; do
+	releases_so_far="$releases_so_far $release"
+	build=$PWD/releases/$release
+	old="env LD_LIBRARY_PATH=$build $build"
+	old_on_new="env LD_LIBRARY_PATH=$PWD/../../lib/.libs $build"
+
+	try "its processes share live objects with ours" with_release mixes "$old/peer"
+	try "its segments open whole" with_release its_segments_open_whole ./read-fixture
+	try "its peer runs on this library" with_shared_library mixes "$old_on_new/peer"
+	try "its reader runs on this library" with_shared_library its_segments_open_whole \
+		"$old_on_new/read-fixture"
+	try "its wgctl runs on this library" with_shared_library exit_codes_are_the_same \
+		"$old_on_new/wgctl"
+	try "this wgctl gives its exit codes" with_release exit_codes_are_the_same "$new_wgctl"
+	case $release in
+	9de570d) its_own=it_refuses_a_lock_table_and_lists_the_rest ;;
+	*) its_own=its_classes_build_and_work ;;
+	esac
+	for name in json_keeps_every_key its_wait_fails_after_a_cancel_and_its_clear_ends_one \
+		each_keeps_what_the_other_holds "$its_own"; do
+		try "$name" with_release "$name"
+	done
 done
 finish

@@ -29,14 +29,14 @@ storm_basic_LDADD = libstorm.la $(library)
 storm_combined_SOURCES = storm_combined.c storm_cancel.c storm_cond.c storm_table.c
 storm_combined_LDADD = libstorm.la $(library)
 
-# The last release can stand in only for a shared library, and is built without sanitizers.
+# A release can stand in only for a shared library, and is built without sanitizers.
 AM_TESTS_ENVIRONMENT = case '$(CFLAGS)' in *-fsanitize*) ;; *) \
-	test ! -e $(top_builddir)/lib/.libs/libwaitgroup.so.0 || export WG_STORM_RELEASE='$(release)' ;; esac;
-release = $(abs_top_builddir)/tests/compat/release/libwaitgroup.so.0
+	test ! -e $(top_builddir)/lib/.libs/libwaitgroup.so.0 || export WG_STORM_RELEASES='$(releases)' ;; esac;
+releases = $(abs_top_builddir)/tests/compat/releases
 
 # The long storm, on both back ends unless WG_BACKEND names one, and with a new seed each time.
 storm: $(storms:=$(EXEEXT))
-	$(MAKE) $(AM_MAKEFLAGS) -C ../compat release/built
+	$(MAKE) $(AM_MAKEFLAGS) -C ../compat build-releases
 	$(AM_TESTS_ENVIRONMENT) for storm in $(storms); do \
 		WG_STORM_KILLS=$${WG_STORM_KILLS:-10000} WG_STORM_SEED=$${WG_STORM_SEED:-$$(date +%s)} \
 			./$$storm$(EXEEXT) || exit; \

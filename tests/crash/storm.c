@@ -4,16 +4,17 @@
  * killed or stopped at random. Then the living come to rest, which shows that none hangs, and the
  * object is audited. Several arenas run at once, since a round may have to wait for a tick.
  *
- *   WG_STORM_KILLS    kills in each storm
- *   WG_STORM_SEED     decides the calls, victims and delays; the scheduler decides the rest
- *   WG_STORM_RELEASE  the last release's shared library, on which some workers then run
- *   WG_BACKEND        one back end instead of both
+ *   WG_STORM_KILLS     kills in each storm
+ *   WG_STORM_SEED      decides the calls, victims and delays; the kernel decides the rest
+ *   WG_STORM_RELEASES  the directory of the releases' builds, on which some workers then run
+ *   WG_BACKEND         one back end instead of both
  *
  * Arguments name the workloads to run; the default is all.
  */
 #include "storm.h"
 
 #include <inttypes.h>
+#include <limits.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -37,6 +38,7 @@ struct worker *self;
 static const char *program;
 static const struct workload *workload;
 static const char *release; /* NULL unless this storm is a mixed one */
+static char release_library[PATH_MAX];
 static int arena_fd;
 static struct totals *totals;
 static pid_t pids[WORKERS];
@@ -109,7 +111,7 @@ static _Noreturn void run_worker(unsigned i, uint32_t seed)
 	}
 }
 
-/* This program runs again, with the last release in place of the library that it was built for. */
+/* This program runs again, with a release in place of the library that it was built for. */
 static _Noreturn void exec_old_worker(unsigned i, uint32_t seed)
 {
 	char numbers[3][16];
@@ -117,8 +119,8 @@ static _Noreturn void exec_old_worker(unsigned i, uint32_t seed)
 	snprintf(numbers[0], sizeof(numbers[0]), "%d", arena_fd);
 	snprintf(numbers[1], sizeof(numbers[1]), "%u", i);
 	snprintf(numbers[2], sizeof(numbers[2]), "%" PRIu32, seed);
-	REQUIRE(setenv("LD_PRELOAD", release, 1) == 0);
-	execl(program, program, WORKER_OPTION, workload->name, wg_version(), numbers[0], numbers[1],
+	REQUIRE(setenv("LD_PRELOAD", release_library, 1) == 0);
+	execl(program, program, WORKER_OPTION, workload->name, release, numbers[0], numbers[1],
 	      numbers[2], (char *)NULL);
 	fail("cannot run %s", program);
 }
@@ -128,7 +130,7 @@ static _Noreturn void run_old_worker(char *const *arguments)
 	for (size_t i = 0; workloads[i]; i++)
 		if (strcmp(workloads[i]->name, arguments[0]) == 0)
 			workload = workloads[i];
-	REQUIRE(workload && strcmp(wg_version(), arguments[1]) != 0);
+	REQUIRE(workload && strcmp(wg_version(), arguments[1]) == 0);
 	arena_fd = (int)strtol(arguments[2], NULL, 10);
 	map_arena();
 	run_worker((unsigned)strtoul(arguments[3], NULL, 10),
@@ -283,22 +285,25 @@ static bool run_storm(uint64_t seed, uint64_t kills)
 	return passed;
 }
 
-/* Prints one test's result. `mixed` is NULL, or the last release's library. */
+/* Prints one test's result. `mixed` is NULL, or a release's commit. */
 static bool report_storm(const char *backend, const char *mixed, uint64_t seed)
 {
 	const uint64_t kills = number_from_environment("WG_STORM_KILLS", DEFAULT_KILLS);
+	const char *const builds = getenv("WG_STORM_RELEASES");
 	const int64_t start = now_ns();
 	const char *reason;
 	char name[80];
 
-	snprintf(name, sizeof(name), "%s_storm_on_%s%s", workload->name, backend,
-	         mixed ? "_beside_the_last_release" : "");
+	snprintf(name, sizeof(name), "%s_storm_on_%s%s%s", workload->name, backend,
+	         mixed ? "_beside_" : "", mixed ? mixed : "");
+	snprintf(release_library, sizeof(release_library), "%s/%s/libwaitgroup.so.0",
+	         builds ? builds : "", mixed ? mixed : "");
 	REQUIRE(setenv("WG_BACKEND", backend, 1) == 0);
 	if (wg_backend(&reason) < 0) {
 		printf("ok - %s # SKIP %s\n", name, reason);
 		return true;
 	}
-	if (mixed && access(mixed, R_OK) != 0) {
+	if (mixed && (!builds || access(release_library, R_OK) != 0)) {
 		printf("ok - %s # SKIP it takes a git checkout, and a shared library without "
 		       "sanitizers\n",
 		       name);
@@ -319,7 +324,6 @@ int main(int argc, char **argv)
 		run_old_worker(argv + 2);
 
 	const uint64_t seed = number_from_environment("WG_STORM_SEED", 1);
-	const char *const library = getenv("WG_STORM_RELEASE");
 	const char *const setting = getenv("WG_BACKEND");
 	char *const backend = strdup(setting ? setting : "auto");
 	unsigned storms = 0;
@@ -338,9 +342,9 @@ int main(int argc, char **argv)
 		passed &= report_storm(both ? "io_uring" : backend, NULL, seed);
 		if (both)
 			passed &= report_storm("futex", NULL, seed);
-		if (workload->mixes)
-			passed &= report_storm(backend, library ? library : "", seed);
-		storms += 1U + both + workload->mixes;
+		for (const char *const *commit = releases; *commit; commit++, storms++)
+			passed &= report_storm(backend, *commit, seed);
+		storms += 1U + both;
 		chosen++;
 	}
 	free(backend);

@@ -64,13 +64,13 @@ struct workload {
 	/* Checks the object once the living are at rest, and makes it as new. */
 	void (*audit)(void);
 	unsigned spared; /* so many workers, from the first, are stopped but never killed */
-	bool mixes;      /* it runs once more, with workers of the last release */
 };
 
 extern const struct workload group_workload, mutex_workload, sem_workload;
 extern const struct workload cancel_workload, cond_workload, table_workload;
-/* Each test program has its own list, which ends with NULL. */
+/* Each test program has its own lists, which end with NULL. It can run on each of the releases. */
 extern const struct workload *const workloads[];
+extern const char *const releases[];
 
 extern struct arena *arena;
 extern struct worker *self; /* NULL in the supervisor */

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* The storms that call only what the last release has, so that this program can run on it too. */
+/* The storms that call only what every release has. */
 #include "storm.h"
 
 const struct workload *const workloads[] = {&group_workload, &mutex_workload, &sem_workload, NULL};
+const char *const releases[] = {"9de570d", "371a9b5", NULL};

@@ -110,5 +110,5 @@ static void audit(void)
 	guard_audit();
 }
 
-const struct workload cond_workload = {"cond", open_mutex, close_mutex,   work,
-                                       probe,  audit,      .mixes = false};
+const struct workload cond_workload = {"cond", open_mutex, close_mutex, work,
+                                       probe,  audit,      .spared = 0};

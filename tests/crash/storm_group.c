@@ -176,5 +176,5 @@ static void audit(void)
 	REQUIRE(wg_set_limit(group, arena->limit) == 0);
 }
 
-const struct workload group_workload = {"group", open_group, close_group,  work,
-                                        probe,   audit,      .mixes = true};
+const struct workload group_workload = {"group", open_group, close_group, work,
+                                        probe,   audit,      .spared = 0};

@@ -110,5 +110,5 @@ static void audit(void)
 	guard_audit();
 }
 
-const struct workload mutex_workload = {"mutex", open_mutex, close_mutex,  work,
-                                        probe,   audit,      .mixes = true};
+const struct workload mutex_workload = {"mutex", open_mutex, close_mutex, work,
+                                        probe,   audit,      .spared = 0};

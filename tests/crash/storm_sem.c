@@ -99,5 +99,4 @@ static void audit(void)
 	wg_status_free(status);
 }
 
-const struct workload sem_workload = {"sem", open_sem, close_sem,    work,
-                                      probe, audit,    .mixes = true};
+const struct workload sem_workload = {"sem", open_sem, close_sem, work, probe, audit, .spared = 0};

@@ -74,5 +74,5 @@ static void audit(void)
 	guard_audit();
 }
 
-const struct workload table_workload = {"table", open_table, close_table,   work,
-                                        probe,   audit,      .mixes = false};
+const struct workload table_workload = {"table", open_table, close_table, work,
+                                        probe,   audit,      .spared = 0};

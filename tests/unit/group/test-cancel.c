@@ -118,7 +118,7 @@ TEST(cancel_that_was_cut_short_does_not_attach_to_the_next_failure, ONCE)
 	expect_eq(wg_canceled(group), 0);
 }
 
-TEST(last_release_ends_a_cancel_and_inherits_no_reason, ONCE)
+TEST(release_0_1_ends_a_cancel_and_inherits_no_reason, ONCE)
 {
 	make_group(0);
 	struct wgi_shared *const shared = header();
@@ -200,7 +200,7 @@ TEST(caller_without_descriptors_fails_the_wait_and_cancels, BACKENDS)
 	expect_eq(wg_canceled(group), 0);
 }
 
-TEST(last_releases_journal_does_not_hide_a_post, ONCE)
+TEST(journal_of_release_0_1_does_not_hide_a_post, ONCE)
 {
 	make_group(0);
 	expect_ok(do_join());

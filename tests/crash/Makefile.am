@@ -19,6 +19,9 @@ schedules_SOURCES = \
 schedules_LDFLAGS = $(AM_LDFLAGS) -Wl,-z,now
 schedules_LDADD = libsupport.la $(top_builddir)/lib/libscheduled.a
 
+$(top_builddir)/lib/libscheduled.a: always
+	@$(MAKE) $(AM_MAKEFLAGS) -C $(@D) $(@F)
+
 check_LTLIBRARIES = libsupport.la libstorm.la
 libsupport_la_SOURCES = support.c support.h
 libstorm_la_SOURCES = storm.c storm.h storm_books.c storm_guard.c
@@ -42,4 +45,4 @@ storm: $(storms:=$(EXEEXT))
 			./$$storm$(EXEEXT) || exit; \
 	done
 
-.PHONY: storm
+.PHONY: always storm

@@ -3,7 +3,8 @@
  * usage: schedules [PREFIX...]    runs the tests whose names begin so, or all
  *        schedules NAME SEED      replays one schedule, and prints each step
  *
- * WG_SCHEDULES is the most schedules for each test, and WG_SEED is the first random seed.
+ * WG_SCHEDULES is the most schedules for each test, and WG_SEED is the first random seed. WG_SCENES
+ * is a prefix for when there is no argument, as under make.
  */
 #include <ctype.h>
 #include <sched.h>
@@ -159,7 +160,8 @@ int main(int argc, char **argv)
 	tests = shared_memory(MOST_TESTS * sizeof(*tests));
 	for (const struct mode *mode = modes; mode < modes + LENGTH(modes); mode++)
 		for (size_t i = 0; mode->tables[i]; i++)
-			list_tests(mode, mode->tables[i], argv + 1);
+			list_tests(mode, mode->tables[i],
+			           argc > 1 ? argv + 1 : (char *[]){getenv("WG_SCENES"), NULL});
 	if (test_count == 0)
 		fail("no test has that name");
 	if (tracing)

@@ -104,6 +104,15 @@ int wgi_mutex_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 
 void wgi_mutex_wake_all(struct wgi_segment *segment)
 {
+	const uint32_t top = wgi_seat_top(segment);
+
 	wgi_queue_wake_all(segment);
 	wgi_gate_let_through(segment->shared);
+	/* A writer that waits for a reader sleeps on that reader's seat. */
+	for (uint32_t index = 0; index < top; index++) {
+		wgi_u64 *const holds = &segment->shared->entries[index].seat.holds;
+
+		if (atomic_fetch_and(holds, ~WGI_HOLDS_AWAITED) & WGI_HOLDS_AWAITED)
+			wgi_futex_wake(wgi_low_half(holds), WGI_EVERYONE);
+	}
 }

@@ -86,6 +86,18 @@ void wgi_anchor_lift(struct wgi_anchor *anchor)
 		close(anchor->fd);
 }
 
+void wgi_anchor_forget_lifted(void)
+{
+	int highest = -1;
+
+	wgi_list_each (link, &anchors) {
+		const int fd = wgi_container(link, struct wgi_anchor, link)->fd;
+
+		highest = fd > highest ? fd : highest;
+	}
+	highest_kept_fd = highest;
+}
+
 static bool is_kept_fd(int fd)
 {
 	const off_t offset = lseek(fd, 0, SEEK_CUR);

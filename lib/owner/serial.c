@@ -40,12 +40,12 @@ static uint64_t draw_serial(struct wgi_segment *segment)
 	return serial;
 }
 
-/* Returns a descriptor that holds the lock of a new serial. */
+/* Returns a descriptor that holds the lock of a new serial, unless `serial` is NULL. */
 static int open_locked(struct wgi_segment *segment, uint64_t *serial)
 {
 	const int fd = wgi_segment_reopen(segment, O_RDWR);
 
-	if (fd < 0)
+	if (fd < 0 || !serial)
 		return fd;
 	*serial = draw_serial(segment);
 
@@ -117,13 +117,12 @@ int wgi_serial_lock(struct wgi_segment *segment, struct wgi_anchor *anchor, uint
 
 int wgi_open_unshared(struct wgi_segment *segment, struct wgi_anchor *anchor)
 {
-	uint64_t serial = 0;
-	int error = 0;
-
+	anchor->needs_fd = true;
 	wgi_process_lock(WGI_LOCK_ANCHORS);
 	wgi_fork_catch_up();
-	anchor->needs_fd = true;
-	error = wgi_serial_lock(segment, anchor, &serial);
+
+	const int error = wgi_serial_lock(segment, anchor, NULL);
+
 	wgi_process_unlock(WGI_LOCK_ANCHORS);
 	return error ? error : anchor->fd;
 }
@@ -132,5 +131,8 @@ void wgi_close_unshared(struct wgi_anchor *anchor)
 {
 	wgi_process_lock(WGI_LOCK_ANCHORS);
 	wgi_anchor_lift(anchor);
+	/* A fork that is under way may have copied the descriptor, and its child must find it. */
+	if (wgi_fork_epoch() != 0)
+		wgi_anchor_forget_lifted();
 	wgi_process_unlock(WGI_LOCK_ANCHORS);
 }

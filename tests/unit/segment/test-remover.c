@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Removers that stop, die or fail on the way. */
+#include "wait/handle.h"
+
 #include "support/suite.h"
 
 static int remove_but_stop_before_unlinking(void)
@@ -86,6 +88,14 @@ TEST(stopped_remover_bars_new_owners_but_not_their_timeouts, BACKENDS)
 	expect_barred_until_the_remover_dies(MUTEX, try_lock, do_lock);
 	expect_barred_until_the_remover_dies(SEM, try_acquire, do_acquire);
 	expect_eq(snapshot(SEM)->count, 1);
+}
+
+TEST(object_whose_serials_are_spoiled_can_be_removed, ONCE | NAMED)
+{
+	make_group(0);
+	expect_ok(wg_attach(group));
+	((struct wgi_handle *)group)->segment.shared->serials = 0;
+	expect_ok(wg_unlink(GROUP));
 }
 
 TEST(failed_unlink_is_no_removal, ONCE)

@@ -153,6 +153,15 @@ void history_delay(void)
 	}
 }
 
+uint32_t history_callers(void)
+{
+	uint32_t callers = 0;
+
+	for (enum who who = VICTIM; who < ACTORS; who++)
+		callers += parts[who].calling;
+	return callers;
+}
+
 bool history_has_remover(void)
 {
 	for (enum who who = VICTIM; who < ACTORS; who++)

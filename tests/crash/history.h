@@ -21,6 +21,7 @@ void history_birth(enum who parent);
 void history_death(enum who process);
 /* Time passes while some thread cannot run. */
 void history_delay(void);
+uint32_t history_callers(void);
 bool history_has_remover(void);
 
 /* Keeps the worlds that `agrees` accepts. Returns false, and keeps all, if there is none. */

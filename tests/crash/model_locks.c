@@ -86,7 +86,7 @@ void provisional_moves(const struct world *now, enum who who, bool may_keep, boo
 
 	if (may_keep && !shut_out)
 		finish(&kept, who, lock->marked ? WG_OWNER_DIED : 0, true);
-	if (!may_yield && !shut_out && !(call->op == RLOCK && parts[who].contested))
+	if (!may_yield && call->op != RLOCK)
 		return;
 	if (call->op == LOCK)
 		lock->writer = NOBODY;
@@ -94,7 +94,7 @@ void provisional_moves(const struct world *now, enum who who, bool may_keep, boo
 		object->held[process_of(who)]--;
 	object->count += call->op == ACQUIRE;
 	yielded.parties[who].phase = CALLED;
-	offer(&yielded, true);
+	offer(&yielded, may_yield || shut_out);
 }
 
 /* The waiter may take the mutex back at any time, and must once it has something to return. */

@@ -19,6 +19,8 @@
 #include "stage.h"
 
 #define FIRST_LOWEST UINT32_MAX
+/* The model has too many worlds when more calls than this overlap. */
+#define MOST_CALLERS 7u
 
 static uint64_t state;
 
@@ -118,7 +120,8 @@ static bool has_work(enum who who)
 {
 	const struct part *sibling = &parts[sibling_of(who)];
 
-	return play.calls[who] > 0 && !parts[who].calling && parts[who].life == RUNNING &&
+	return play.calls[who] > 0 && history_callers() < MOST_CALLERS && !parts[who].calling &&
+	       parts[who].life == RUNNING &&
 	       (who != CHILD || machine->threads[CHILD].activity == RESTING) &&
 	       !(sibling->calling && (sibling->call.op == OPEN || sibling->call.op == CLOSE));
 }
@@ -303,6 +306,8 @@ bool play_at_random(const struct scenario *scene, struct seed *seed)
 		continue;
 	set_traps(NULL);
 	check_ending();
+	play_script(scene->then, 0);
+	scheduler_await_due();
 	scheduler_end();
 	seed->numbers[0]++;
 	return true;

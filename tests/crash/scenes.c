@@ -23,6 +23,8 @@ const struct scenario small_scenes[] = {
 	{"fork_and_done", GROUP, 1, SEATED, RACE(DO(A, FORK, .flags = WG_CLAIM), DO(A2, ADD, -1))},
 	{"add_and_removal", GROUP, 0, SEATED, RACE(DO(A, UNLINK_FINISHED), DO(B, ADD, 1))},
 	{"lock_and_removal", MUTEX, 0, SEATED, RACE(DO(A, UNLINK_UNUSED), DO(B, LOCK))},
+	{"removal_under_a_reader", MUTEX, 0, SCRIPT(DO(A, ATTACH), DO(C, RLOCK)),
+         RACE(DO(A, LOCK), DO(B, UNLINK))},
 	{"two_writers", MUTEX, 0, SEATED, RACE(HOLD(A, LOCK, UNLOCK), HOLD(B, LOCK, UNLOCK))},
 	{"reader_and_writer", MUTEX, 0, SEATED,
          RACE(HOLD(A, RLOCK, RUNLOCK), HOLD(B, LOCK, UNLOCK))},
@@ -48,16 +50,16 @@ const struct scenario small_scenes[] = {
 };
 
 /* In a general scene any actor may make any call. Most plays have only some of those marked MAY. */
-#define MUST(...)  DO(VICTIM, __VA_ARGS__)
-#define MAY(...)   DO(NOBODY, __VA_ARGS__)
-#define AFTER(...) .cue = SCRIPT(__VA_ARGS__)
-#define DRAW(...)  .calls = SCRIPT(__VA_ARGS__)
+#define MUST(...)   DO(VICTIM, __VA_ARGS__)
+#define MAY(...)    DO(NOBODY, __VA_ARGS__)
+#define AFTER(...)  .cue = SCRIPT(__VA_ARGS__)
+#define FINALLY(op) .then = SCRIPT(DO(PROBE, op))
+#define DRAW(...)   .calls = SCRIPT(__VA_ARGS__)
 
 #define WAITS(op) MAY(op), MAY(op, .flags = WG_FAIL_FAST), MAY(op, .flags = WG_ON_CANCEL)
 #define COUNTING  MAY(ADD, 1), MAY(ADD, -1), MAY(ADD, -1)
-#define REMOVALS \
-	MAY(UNLINK), MAY(UNLINK_UNUSED), MAY(UNLINK_UNUSED), MAY(COLLECT), MAY(CLOSE), MAY(SPAWN)
-#define SEATS SCRIPT(MUST(ATTACH), MAY(CROWD, 7))
+#define REMOVALS  MUST(UNLINK_UNUSED), MAY(UNLINK), MAY(COLLECT), MAY(CLOSE), MAY(SPAWN), MAY(SPAWN)
+#define SEATS     SCRIPT(MUST(ATTACH), MAY(CROWD, 7))
 
 const struct scenario general_scenes[] = {
 	{"tasks", GROUP, 2, SCRIPT(MUST(ATTACH)),
@@ -98,8 +100,11 @@ const struct scenario general_scenes[] = {
          AFTER(DO(D, POST, 1), DO(D, ACQUIRE), DO(D, KILL)),
          DRAW(MUST(ACQUIRE), MAY(TAKE), MAY(POST, 1))},
 	{"group_removal", GROUP, 1, SCRIPT(MUST(ATTACH)),
-         DRAW(REMOVALS, MAY(UNLINK_FINISHED), MAY(JOIN), MAY(WAIT), MAY(WATCH), COUNTING)},
-	{"mutex_removal", MUTEX, 0, SCRIPT(MUST(ATTACH)), DRAW(REMOVALS, MUST(LOCK), MAY(RLOCK))},
-	{"sem_removal", SEM, 2, SCRIPT(MUST(ATTACH)), DRAW(REMOVALS, MUST(ACQUIRE), MAY(POST, 1))},
+         DRAW(REMOVALS, MAY(UNLINK_FINISHED), MAY(JOIN), MAY(WAIT), MAY(WATCH), COUNTING),
+         FINALLY(UNLINK)},
+	{"mutex_removal", MUTEX, 0, SCRIPT(MUST(ATTACH)), DRAW(REMOVALS, MUST(LOCK), MAY(RLOCK)),
+         FINALLY(UNLINK)},
+	{"sem_removal", SEM, 2, SCRIPT(MUST(ATTACH)), DRAW(REMOVALS, MUST(ACQUIRE), MAY(POST, 1)),
+         FINALLY(UNLINK)},
 	{0},
 };

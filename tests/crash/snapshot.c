@@ -110,15 +110,6 @@ static void summarise_table(struct object *table)
 	table->count = table->initial = TABLE_SIZE;
 }
 
-static uint32_t count_callers(void)
-{
-	uint32_t callers = 0;
-
-	for (enum who who = VICTIM; who < ACTORS; who++)
-		callers += parts[who].calling;
-	return callers;
-}
-
 /* `seen` is NULL for a name that does not exist. */
 static bool shows(const struct world *world, const void *fact)
 {
@@ -133,7 +124,7 @@ static bool shows(const struct world *world, const void *fact)
 	 */
 	if (subject == GROUP && expected.count + total(expected.held) == 0)
 		expected.count = (someone_is_settling(world) && !total(expected.orphans)) ||
-		                 (seen->count == 1 && count_callers() > 0);
+		                 (seen->count == 1 && history_callers() > 0);
 	/* A snapshot counts the dead as dead, without making anyone else notice them. */
 	for (int i = VICTIM; i < PROCESSES; i++) {
 		if (expected.failures.reported[i] > seen->failures.reported[i]) {
@@ -171,7 +162,7 @@ void check_snapshot(void)
 	REQUIRE((int)status->type == (subject == COND ? MUTEX : (int)subject) &&
 	        status->mode == 0600);
 	check_queue(status);
-	REQUIRE(status->waiters <= count_callers());
+	REQUIRE(status->waiters <= history_callers());
 
 	const struct object seen = translate(status);
 

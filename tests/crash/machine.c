@@ -150,12 +150,14 @@ int machine_join(pthread_t handle)
 
 /*
  * Whoever reads about a process in /proc can keep its mappings, and so its owners, alive beyond its
- * exit. So each process has one more lock that only a mapping holds, on a byte of this program.
+ * exit. So each process has one more lock that only a mapping holds, on a byte of this file.
  */
+static char lives[32];
+
 static int lock_life(pid_t pid, int command, short type)
 {
 	struct flock lock = {.l_type = type, .l_start = pid, .l_len = 1};
-	const int fd = open("/proc/self/exe", O_RDONLY);
+	const int fd = open(lives, O_RDONLY);
 
 	REQUIRE(fd >= 0 && fcntl(fd, command, &lock) == 0);
 	if (command == F_OFD_SETLK)
@@ -203,8 +205,10 @@ __attribute__((constructor(101))) static void set_up(void)
 
 void machine_reset(int actors, int child)
 {
-	if (!machine)
+	if (!machine) {
 		machine = shared_memory(sizeof(*machine));
+		snprintf(lives, sizeof(lives), "/proc/self/fd/%d", memfd_create("lives", 0));
+	}
 	*machine = (struct machine){.now = 1000 * SECOND, .thread_count = actors, .child = child};
 }
 

@@ -154,7 +154,7 @@ int main(int argc, char **argv)
 	bool passed = true;
 
 	if (close((int)syscall(SYS_pidfd_open, getpid(), 0)) != 0 ||
-	    access("/proc/self/exe", R_OK) != 0)
+	    access("/proc/self/fd", R_OK) != 0)
 		return printf("1..0 # SKIP the scheduler needs pidfds and /proc\n") < 0;
 	tracing = argc == 3 && isdigit((unsigned char)*argv[2]);
 	tests = shared_memory(MOST_TESTS * sizeof(*tests));

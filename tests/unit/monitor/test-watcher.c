@@ -7,6 +7,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/sendfile.h>
@@ -318,11 +319,29 @@ TEST(thousand_timed_out_waits_leak_nothing, BACKENDS)
 
 enum { FIRST = 3, LAST = 40 };
 
-/* Puts a file of the host's on every number, the way a daemon's own files would land there. */
+static _Thread_local int for_every_number;
+
+/* The library's calls come here. */
+int eventfd(unsigned count, int flags)
+{
+	for (int number = FIRST; for_every_number && number <= LAST; number++)
+		expect_eq(dup2(for_every_number, number), number);
+	for_every_number = 0;
+	return (int)syscall(SYS_eventfd2, count, flags);
+}
+
+/*
+ * Puts a file of the host's on every number, the way a daemon's own files would land there. The
+ * watcher may not be using a descriptor at that very moment, and wg_waitset_fd() holds it off.
+ */
 static void reuse_every_number(int host_file)
 {
-	for (int number = FIRST; number <= LAST; number++)
-		expect_eq(dup2(host_file, number), number);
+	wg_waitset *other;
+
+	expect_ok(wg_waitset_new(&other));
+	for_every_number = host_file;
+	expect(wg_waitset_fd(other) > LAST);
+	wg_waitset_free(other);
 }
 
 static int go_on_after_closefrom(void)
@@ -341,7 +360,6 @@ static int go_on_after_closefrom(void)
 	expect(wg_waitset_fd(set) >= FIRST);
 	expect_ok(wg_waitset_add(set, group, 0, NULL));
 	await_watcher();
-	/* The library may not be using a descriptor at the very moment when the host closes it. */
 	expect_eq(wg_waitset_next(set, 3 * TICK / 2, 0, NULL, NULL), -ETIMEDOUT);
 	reuse_every_number(host_file);
 	/* Nothing leads to an unnamed object's file any more, so inotify cannot be pointed at it.

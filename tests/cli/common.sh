@@ -151,6 +151,7 @@ with_mounts() {
 
 # Sets contained to a prefix that makes a command PID 1.
 need_pid_namespace() {
+	export ASAN_OPTIONS=${ASAN_OPTIONS-}:detect_leaks=0 # the leak checker needs its own /proc
 	contained=(unshare --map-root-user --pid --kill-child)
 	"${contained[@]}" --mount-proc true || skip "cannot make a PID namespace"
 }

@@ -137,7 +137,7 @@ static void hold(long unused)
 	EXPECT(wg_mutex_lock(mutex), 0);
 	for (int i = 0; i < PERMITS; i++)
 		EXPECT(wg_sem_acquire(sem, 0, 0), 0);
-	/* The releases' peers expect a time that their own coarse clock can understate by a tick. */
+	/* A release's peer expects a time that its own coarse clock can understate by a tick. */
 	usleep(50000);
 	EXPECT(wg_sem_post(victim_ready, 1), 0);
 	sleep(PATIENCE / MILLISECONDS / 1000);

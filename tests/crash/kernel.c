@@ -151,19 +151,23 @@ static bool leave_queues(bool of_ring)
 	return woken;
 }
 
+static const wgi_u32 *word_of(const struct wgi_waitv *futex)
+{
+	return (const void *)(uintptr_t)futex->address; /* NOLINT(performance-no-int-to-ptr) */
+}
+
 static long futex_wait(const struct wgi_waitv *futexes, size_t count, int64_t until)
 {
 	do {
 		for (size_t i = 0; i < count; i++)
-			if (*(const wgi_u32 *)(uintptr_t)futexes[i].address != futexes[i].expected)
+			if (*word_of(&futexes[i]) != futexes[i].expected)
 				return -EAGAIN;
 		if (!self) {
 			machine->now = until > machine->now ? until : machine->now;
 			break;
 		}
 		for (size_t i = 0; i < count; i++)
-			add_sleep((struct sleep){
-				.key = key_of((void *)(uintptr_t)futexes[i].address)});
+			add_sleep((struct sleep){.key = key_of(word_of(&futexes[i]))});
 		machine_pause(ASLEEP, until < INT32_MAX * SECOND ? until : NEVER);
 		if (leave_queues(false))
 			return 0;

@@ -81,16 +81,16 @@ enum life { RUNNING, STOPPED, DEAD };
 /* What the harness knows for certain, and so is the same in every world. */
 struct part {
 	enum life life;
+	int result; /* of its latest call */
+	int holds;
+	enum op release;   /* gives back one of them */
+	bool holds_second; /* one of them is the second lock of a table */
 	bool calling;
 	bool contested; /* another call has overlapped this one */
 	bool barred;    /* so has a removal */
 	bool delayed;   /* time has passed while a thread could not run */
 	bool has_handle;
 	bool has_lent;
-	int result; /* of its latest call */
-	int holds;
-	enum op release;   /* gives back one of them */
-	bool holds_second; /* one of them is the second lock of a table */
 	struct step call;
 };
 

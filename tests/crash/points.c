@@ -13,10 +13,10 @@
 
 static struct thread *thread_to_run(enum who process)
 {
-	for (int i = 1; i < machine->thread_count; i++)
-		if (machine->threads[i].process == (int)process &&
-		    scheduler_can_run(&machine->threads[i]))
-			return &machine->threads[i];
+	for (struct thread *thread = machine->threads + 1;
+	     thread < machine->threads + machine->thread_count; thread++)
+		if (thread->process == (int)process && scheduler_can_run(thread))
+			return thread;
 	return NULL;
 }
 

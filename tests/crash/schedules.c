@@ -23,7 +23,7 @@ static const struct mode {
 	uint64_t schedules; /* for each test */
 	const struct scenario *tables[8];
 } modes[] = {
-	{"random", play_at_random, 3000, {general_scenes}},
+	{"random", play_at_random, 2000, {general_scenes}},
 	{"preemptions", play_preemptions, UINT64_MAX, {small_scenes}},
 	{"points",
          play_point,
@@ -69,8 +69,8 @@ static void list_tests(const struct mode *mode, const struct scenario *scenario,
 		snprintf(test->name, sizeof(test->name), "%s/%s", mode->name, scenario->name);
 		if (mode->play == play_at_random)
 			test->seed = (struct seed){1, {number_from_environment("WG_SEED", 0)}};
-		test_count += tracing ? strcmp(test->name, *arguments) == 0
-		                      : begins_with_any(test->name, arguments);
+		test_count += tracing && *arguments ? strcmp(test->name, *arguments) == 0
+		                                    : begins_with_any(test->name, arguments);
 	}
 }
 

@@ -15,12 +15,19 @@ eventually() {
 	done
 }
 
+kill_jobs() {
+	local job
+	for job in $(jobs -pr); do
+		kill -KILL "$job" || true
+	done
+}
+
 # start COMMAND...: in the background, as $started. Whatever a failed test leaves is killed.
 start() {
 	command -v "$1" >/dev/null || fail "$1 is not built: run make check in examples/"
 	"$@" &
 	started=$!
-	trap 'for job in $(jobs -pr); do kill -KILL "$job" || true; done' EXIT
+	trap kill_jobs EXIT
 }
 
 # ends_with STATUS PID

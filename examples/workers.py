@@ -75,7 +75,8 @@ def main() -> None:
 
     standard = processes.Lock()
     run_workers(1, lambda: die_inside(standard))
-    print("multiprocessing.Lock is", "free" if standard.acquire(timeout=0.2) else "stuck", flush=True)
+    state = "free" if standard.acquire(timeout=0.2) else "stuck"
+    print("multiprocessing.Lock is", state, flush=True)
 
     counters[0] = 0
     mutex = Mutex(repair)

@@ -1,13 +1,16 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The compiler puts this ahead of every file of lib/. It makes a point of each atomic access and
- * system call, and sends the calls that sleep or tell the time to the simulated kernel.
+ * system call, and sends the calls that sleep or tell the time to the simulated kernel. A call that
+ * no other thread can observe needs no point. .ci/stages/check lists those, and allows no others.
  */
 #ifndef CRASH_HOOKS_H
 #define CRASH_HOOKS_H
 
 /* These come first, because the macros would spoil their declarations. */
+#include <dirent.h>
 #include <fcntl.h>
+#include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/file.h>
@@ -72,9 +75,17 @@
 #define fcntl(fd, command, ...) AT(LOCK_RANK(command), #command, fcntl(fd, command, ##__VA_ARGS__))
 #define flock(...)              AT(EFFECT, "flock", flock(__VA_ARGS__))
 #define fallocate(...)          AT(EFFECT, "fallocate", fallocate(__VA_ARGS__))
+#define fchmod(...)             AT(EFFECT, "fchmod", fchmod(__VA_ARGS__))
+#define mkostemp(...)           AT(EFFECT, "mkostemp", mkostemp(__VA_ARGS__))
+#define pwrite(...)             AT(EFFECT, "pwrite", pwrite(__VA_ARGS__))
+#define pread(...)              AT(LOAD, "pread", pread(__VA_ARGS__))
+#define scandir(...)            AT(LOAD, "scandir", scandir(__VA_ARGS__))
 #define fstat(...)              AT(LOAD, "fstat", fstat(__VA_ARGS__))
 #define lstat(...)              AT(LOAD, "lstat", lstat(__VA_ARGS__))
 #define epoll_wait(...)         AT(LOAD, "epoll_wait", epoll_wait(__VA_ARGS__))
+#define epoll_create1(flags)    AT(PRIVATE, "epoll_create1", epoll_create1(flags))
+#define eventfd(...)            AT(PRIVATE, "eventfd", eventfd(__VA_ARGS__))
+#define eventfd_read(...)       AT(PRIVATE, "eventfd_read", eventfd_read(__VA_ARGS__))
 #define lseek(...)              AT(PRIVATE, "lseek", lseek(__VA_ARGS__))
 #define madvise(...)            AT(PRIVATE, "madvise", madvise(__VA_ARGS__))
 #define fork()                  AT(EFFECT, "fork", fork())
@@ -90,6 +101,7 @@
 #define munmap(...)                  AT(EFFECT, "munmap", kernel_munmap(__VA_ARGS__))
 #define linkat(...)                  AT(EFFECT, "linkat", kernel_renamed(linkat(__VA_ARGS__)))
 #define unlink(...)                  AT(EFFECT, "unlink", kernel_renamed(unlink(__VA_ARGS__)))
+#define unlinkat(...)                AT(EFFECT, "unlinkat", kernel_renamed(unlinkat(__VA_ARGS__)))
 #define ppoll(...)                   AT(LOAD, "ppoll", kernel_ppoll(__VA_ARGS__))
 #define epoll_ctl(...)               AT(PRIVATE, "epoll_ctl", kernel_stirred(epoll_ctl(__VA_ARGS__)))
 #define eventfd_write(...)           AT(PRIVATE, "eventfd_write", kernel_stirred(eventfd_write(__VA_ARGS__)))
@@ -98,6 +110,7 @@
 #define inotify_rm_watch(...)        AT(PRIVATE, "inotify_rm_watch", kernel_watch(false))
 #define pthread_create(...)          AT(PRIVATE, "pthread_create", machine_start(__VA_ARGS__))
 #define pthread_join(thread, unused) AT(PRIVATE, "pthread_join", machine_join(thread))
-#define prctl(...)                   0 /* There is no seccomp filter. */
+#define prctl(...)                   0    /* There is no seccomp filter. */
+#define fopen(...)                   NULL /* Nor is there a /proc/locks. */
 
 #endif

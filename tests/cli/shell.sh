@@ -132,18 +132,16 @@ test_a_killed_shell_marks_its_lock_until_the_next_unlock() {
 }
 
 test_a_death_is_seen_without_pidfds() {
-	need strace
-	strace -o /dev/null true || skip "cannot trace"
+	local without=${HELPERS:?}/without-pidfds
+	"$without" true || skip "cannot install a seccomp filter"
 	spawn sleep 600
 	local target=$!
-	spawn ASAN_OPTIONS=detect_leaks=0 strace -f -o trace -e trace=pidfd_open \
-		-e inject=pidfd_open:error=ENOSYS wgctl join --pid $target g
+	spawn "$without" wgctl join --pid $target g
 	eventually has g '.tasks | length' 1
 	exits 124 wgctl wait -t 0.15 g
 	kill -KILL $target
 	exits 1 wgctl wait g
 	ends $! 0
-	matches trace INJECTED
 }
 
 test_a_lock_inside_its_own_holder_says_so() {

@@ -28,6 +28,8 @@
 static struct wgi_list anchors = {&anchors, &anchors};
 static uint32_t anchors_process;
 static int highest_kept_fd = -1;
+/* It never falls below this, since an owner's anchor can be alive and not in the list. */
+static int highest_owner_fd = -1;
 
 void wgi_anchor_share(const struct wgi_anchor *anchor, bool shared)
 {
@@ -68,6 +70,8 @@ int wgi_anchor_set(struct wgi_anchor *anchor, int fd)
 		fresh.cookie = lseek(fd, FIRST_COOKIE + cookies++ % FIRST_COOKIE, SEEK_SET);
 		if (fd > highest_kept_fd)
 			highest_kept_fd = fd;
+		if (fd > highest_owner_fd && !anchor->needs_fd)
+			highest_owner_fd = fd;
 	} else {
 		close(fd);
 	}
@@ -88,7 +92,7 @@ void wgi_anchor_lift(struct wgi_anchor *anchor)
 
 void wgi_anchor_forget_lifted(void)
 {
-	int highest = -1;
+	int highest = highest_owner_fd;
 
 	wgi_list_each (link, &anchors) {
 		const int fd = wgi_container(link, struct wgi_anchor, link)->fd;
@@ -121,7 +125,7 @@ void wgi_anchor_disown_inherited(const struct wgi_anchor *kept)
 	for (int fd = STDERR_FILENO + 1; fd <= highest_kept_fd; fd++)
 		if (!(kept && fd == kept->fd) && is_kept_fd(fd))
 			close(fd);
-	highest_kept_fd = kept ? kept->fd : -1;
+	highest_kept_fd = highest_owner_fd = kept ? kept->fd : -1;
 	wgi_list_init(&anchors);
 	anchors_process = wgi_process_id();
 }

@@ -21,7 +21,7 @@ struct wgi_anchor {
 int wgi_anchor_set(struct wgi_anchor *anchor, int fd);
 void wgi_anchor_adopt(struct wgi_anchor *anchor, const struct wgi_anchor *inherited);
 void wgi_anchor_lift(struct wgi_anchor *anchor);
-/* Spares later children the search for descriptors that have been closed. */
+/* Spares later children the search for the descriptors of past removers. */
 void wgi_anchor_forget_lifted(void);
 /* Must precede those in each process. It closes inherited anchors but `kept`, which may be NULL. */
 void wgi_anchor_disown_inherited(const struct wgi_anchor *kept);

@@ -311,3 +311,26 @@ TEST(signal_handlers_child_does_not_keep_a_forked_task_alive, ONCE)
 	expect_ok(signal_process(*survivor, SIGKILL));
 	expect_eq(reap(*survivor), 128 + SIGKILL);
 }
+
+static int remove_the_mutex(void)
+{
+	late.child = NULL;
+	return wg_unlink(MUTEX);
+}
+
+TEST(removal_in_a_child_handler_does_not_pass_the_task_to_a_grandchild, ONCE)
+{
+	need(!SANITIZED, "a sanitizer's own fork handler holds the allocator");
+	mount_overlay(wg_directory());
+	survivor = share(sizeof(*survivor));
+	make_all();
+	late.child = remove_the_mutex;
+	const pid_t child = fork_as_task();
+
+	if (child == 0)
+		_exit(fork_the_survivor());
+	expect_ok(reap(child));
+	expect_eq(wg_timedwait(group, PATIENCE, 0), -EOWNERDEAD);
+	expect_ok(signal_process(*survivor, SIGKILL));
+	expect_eq(reap(*survivor), 128 + SIGKILL);
+}

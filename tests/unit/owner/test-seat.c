@@ -4,7 +4,6 @@
 
 #include <linux/sched.h>
 #include <pthread.h>
-#include <sys/mount.h>
 
 struct sleepers {
 	actor *on_group, *on_mutex, *on_sem;
@@ -166,13 +165,7 @@ TEST(owner_and_waiter_that_are_both_pid_1_are_told_apart, BACKENDS)
 
 TEST(owner_on_overlayfs_lives_until_it_is_killed, BACKENDS)
 {
-	mount_tmpfs(wg_directory(), "");
-	expect_ok(chdir(wg_directory()));
-	expect_ok(mkdir("lower", 0700) | mkdir("upper", 0700) | mkdir("work", 0700));
-	need(mount("overlay", wg_directory(), "overlay", 0,
-	           "lowerdir=lower,upperdir=upper,workdir=work") == 0,
-	     "cannot mount overlayfs");
-
+	mount_overlay(wg_directory());
 	actor *owner = start_owner();
 
 	expect_alive();

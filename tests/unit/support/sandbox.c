@@ -16,6 +16,7 @@
 #include <stdlib.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define OPCODE_FUTEX_WAIT 51 /* older headers lack IORING_OP_FUTEX_WAIT */
@@ -166,6 +167,16 @@ void mount_tmpfs(const char *path, const char *options)
 	need(unshare(CLONE_NEWNS) == 0 && mount("", "/", "", MS_REC | MS_PRIVATE, NULL) == 0 &&
 	             mount("tmpfs", by_name(path), "tmpfs", 0, options) == 0,
 	     "cannot make a mount namespace");
+}
+
+void mount_overlay(const char *path)
+{
+	mount_tmpfs(path, "");
+	expect_ok(chdir(path));
+	expect_ok(mkdir("lower", 0700) | mkdir("upper", 0700) | mkdir("work", 0700));
+	need(mount("overlay", path, "overlay", 0,
+	           "lowerdir=lower,upperdir=upper,workdir=work") == 0,
+	     "cannot mount overlayfs");
 }
 
 rlim_t set_limit(int resource, rlim_t value)

@@ -44,6 +44,7 @@ void need_root(void);
 void become(uid_t user);
 /* Mounts an empty tmpfs that only this process and its later children see. */
 void mount_tmpfs(const char *path, const char *options);
+void mount_overlay(const char *path);
 /* Sets a soft limit, and returns the old one. */
 rlim_t set_limit(int resource, rlim_t value);
 /* Makes every new descriptor fail. The result is the limit to restore. */

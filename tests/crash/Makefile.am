@@ -8,6 +8,7 @@ library = $(top_builddir)/lib/libwaitgroup.la
 storms = storm-basic storm-combined
 check_PROGRAMS = schedules $(storms)
 TESTS = $(check_PROGRAMS)
+EXTRA_DIST = .clang-tidy
 
 schedules_SOURCES = \
 	aftermath.c aftermath.h calls.c calls.h history.c history.h hooks.h kernel.c kernel.h \

@@ -174,8 +174,8 @@ void mount_overlay(const char *path)
 	mount_tmpfs(path, "");
 	expect_ok(chdir(path));
 	expect_ok(mkdir("lower", 0700) | mkdir("upper", 0700) | mkdir("work", 0700));
-	need(mount("overlay", path, "overlay", 0,
-	           "lowerdir=lower,upperdir=upper,workdir=work") == 0,
+	need(mount("overlay", path, "overlay", 0, "lowerdir=lower,upperdir=upper,workdir=work") ==
+	             0,
 	     "cannot mount overlayfs");
 }
 

@@ -108,7 +108,10 @@ void wgi_mutex_wake_all(struct wgi_segment *segment)
 
 	wgi_queue_wake_all(segment);
 	wgi_gate_let_through(segment->shared);
-	/* A writer that waits for a reader sleeps on that reader's seat. */
+	/*
+	 * A writer that waits for a reader sleeps on that reader's seat. If we are killed before
+	 * the wake, it sees the removal at its next tick.
+	 */
 	for (uint32_t index = 0; index < top; index++) {
 		wgi_u64 *const holds = &segment->shared->entries[index].seat.holds;
 

@@ -27,8 +27,9 @@
  */
 static struct wgi_list anchors = {&anchors, &anchors};
 static uint32_t anchors_process;
+/* A child searches its descriptors up to this one for those of anchors. */
 static int highest_kept_fd = -1;
-/* It never falls below this, since an owner's anchor can be alive and not in the list. */
+/* The search never stops short of this one, since an owner's anchor can be alive and unlisted. */
 static int highest_owner_fd = -1;
 
 void wgi_anchor_share(const struct wgi_anchor *anchor, bool shared)

@@ -23,6 +23,8 @@ const struct scenario name_scenarios[] = {
          DO(VICTIM, UNLINK)},
 	{"unlink_releases_lockers", MUTEX, 0, SCRIPT(DO(A, LOCK), DO(B, LOCK), DO(C, RLOCK)),
          DO(VICTIM, UNLINK)},
+	{"unlink_releases_a_writer_behind_a_reader", MUTEX, 0, SCRIPT(DO(A, RLOCK), DO(B, LOCK)),
+         DO(VICTIM, UNLINK)},
 	{"unlink_releases_sem_waiters", SEM, 0, SCRIPT(DO(A, TAKE)), DO(VICTIM, UNLINK)},
 	{"unlink_races_replacement", GROUP, .call = DO(VICTIM, UNLINK), .then = REPLACE},
 	{"unlink_unused_races_join", GROUP, 0, SCRIPT(DO(A, OPEN)), DO(VICTIM, UNLINK_UNUSED),

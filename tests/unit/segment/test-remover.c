@@ -98,6 +98,24 @@ TEST(object_whose_serials_are_spoiled_can_be_removed, ONCE | NAMED)
 	expect_ok(wg_unlink(GROUP));
 }
 
+/* A child's search of its descriptors begins with an lseek(). */
+static int remove_and_fork_without_seeking(void)
+{
+	expect_ok(wg_unlink(GROUP));
+	die_at_call(SYS_lseek);
+	const pid_t child = spawn();
+
+	if (child == 0)
+		_exit(0);
+	return reap(child);
+}
+
+TEST(later_child_does_not_search_for_a_removers_descriptor, ONCE | NAMED)
+{
+	make_group(0);
+	expect_ok(run(new_process(), remove_and_fork_without_seeking));
+}
+
 TEST(failed_unlink_is_no_removal, ONCE)
 {
 	make_group(0);

@@ -171,12 +171,12 @@ void mount_tmpfs(const char *path, const char *options)
 
 void mount_overlay(const char *path)
 {
+	const char *const layers = "lowerdir=lower,upperdir=upper,workdir=work";
+
 	mount_tmpfs(path, "");
 	expect_ok(chdir(path));
 	expect_ok(mkdir("lower", 0700) | mkdir("upper", 0700) | mkdir("work", 0700));
-	need(mount("overlay", path, "overlay", 0, "lowerdir=lower,upperdir=upper,workdir=work") ==
-	             0,
-	     "cannot mount overlayfs");
+	need(mount("overlay", path, "overlay", 0, layers) == 0, "cannot mount overlayfs");
 }
 
 rlim_t set_limit(int resource, rlim_t value)

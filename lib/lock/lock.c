@@ -225,6 +225,15 @@ static int sleep_outside_queue(const struct wait *wait, uint64_t word)
 	return wgi_park_sleep(wait->park, wgi_low_half(wait->lock.word), (uint32_t)word);
 }
 
+static bool is_turn_of(const struct wait *wait, uint64_t word)
+{
+	/* A hand-off may delay a reader, but only a writer may have it refused. */
+	if (wait->enter && wgi_park_is_last_check(wait->park))
+		return wgi_lock_holder(word) == 0;
+	return wgi_lock_is_free(word) ||
+	       (word & WGI_LOCK_CLAIM) == wgi_lock_handoff_to(wait->self.ticket);
+}
+
 static int wait_for_turn(struct wait *wait, uint64_t *taken)
 {
 	const struct wgi_waiter self = wait->self;
@@ -236,11 +245,10 @@ static int wait_for_turn(struct wait *wait, uint64_t *taken)
 
 		uint64_t word = atomic_load(wait->lock.word);
 
-		if (wait->enter && !wgi_lock_holder(word)) {
+		if (is_turn_of(wait, word) && wait->enter) {
 			if (wait->enter(wait->arg))
 				break;
-		} else if (wgi_lock_is_free(word) ||
-		           (word & WGI_LOCK_CLAIM) == wgi_lock_handoff_to(self.ticket)) {
+		} else if (is_turn_of(wait, word)) {
 			*taken = wgi_lock_taken(word, wait->owner) & ~WGI_LOCK_WOKEN;
 			if (wgi_cas(wait->lock.word, &word, *taken))
 				break;

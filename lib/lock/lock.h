@@ -109,8 +109,8 @@ int wgi_lock_acquire_at(struct wgi_park *park, struct wgi_lock_ref lock, uint64_
                         uint64_t *taken);
 
 /*
- * Waits in the queue without taking the lock. Whenever nobody holds it, enter() is called, and the
- * wait ends once that returns true.
+ * Waits in the queue without taking the lock. Whenever it is free or handed to the caller, enter()
+ * is called, and the wait ends once that returns true.
  */
 int wgi_lock_await_turn(struct wgi_park *park, bool (*enter)(void *arg), void *arg);
 

@@ -17,6 +17,8 @@
 #define GROUP_STARVING_AFTER (20 * WGI_MS)
 /* While a waiter is on its way, only one release in so many reads the clock. */
 #define CHECK_EVERY 16u
+/* Readers pass side by side, so each of them has fewer. */
+#define READERS_CHECK_EVERY 4u
 /* A lease that ends later than this is corrupt, or from another time namespace. */
 #define LONGEST_LEASE (2 * WGI_TICK)
 /* What is left of the lease of one that should be asleep and is not, so is most likely stopped. */
@@ -121,12 +123,12 @@ static bool release_to_queue(struct wgi_lock_ref lock, uint64_t *word, uint64_t 
 	return result != WORD_CHANGED;
 }
 
-static bool must_search_queue(struct wgi_handle *handle, uint64_t word)
+static bool must_search_queue(struct wgi_handle *handle, uint64_t word, uint32_t check_every)
 {
 	if (!(word & WGI_LOCK_QUEUED) || wgi_lock_ignores_queue(handle, word))
 		return false;
 	/* These hints order nothing, and threads may race on them. */
-	wgi_store_relaxed(&handle->unlocks, CHECK_EVERY - 1);
+	wgi_store_relaxed(&handle->unlocks, check_every - 1);
 	return !(word & WGI_LOCK_WOKEN) ||
 	       !wgi_within(wgi_now(), wgi_load_relaxed(&handle->queue_check_at),
 	                   GROUP_STARVING_AFTER);
@@ -137,7 +139,7 @@ uint64_t wgi_lock_release_at(struct wgi_lock_ref lock, uint64_t claim)
 	uint64_t word = atomic_load(lock.word);
 
 	while ((word & WGI_LOCK_CLAIM) == claim) {
-		if (!must_search_queue(lock.handle, word)) {
+		if (!must_search_queue(lock.handle, word, CHECK_EVERY)) {
 			if (wgi_cas(lock.word, &word, word & ~WGI_LOCK_CLAIM))
 				return word;
 		} else if (release_to_queue(lock, &word, 0)) {
@@ -145,6 +147,15 @@ uint64_t wgi_lock_release_at(struct wgi_lock_ref lock, uint64_t claim)
 		}
 	}
 	return 0;
+}
+
+bool wgi_lock_may_pass_queue(struct wgi_lock_ref lock)
+{
+	uint64_t word = atomic_load(lock.word);
+
+	if (wgi_lock_is_free(word) && must_search_queue(lock.handle, word, READERS_CHECK_EVERY))
+		release_to_queue(lock, &word, 0);
+	return !(atomic_load(lock.word) & WGI_LOCK_HANDOFF);
 }
 
 static bool release_for_dead(struct wgi_lock_ref lock, uint64_t *word)

@@ -18,4 +18,10 @@ bool wgi_lock_free_if_abandoned(struct wgi_park *park, struct wgi_lock_ref lock,
  */
 bool wgi_lock_wake_another(struct wgi_lock_ref lock, uint64_t stale_handoff);
 
+/*
+ * For a reader, which passes the queue without ever releasing the lock. It makes the hand-off that
+ * a release would, and returns false if the lock is reserved for a waiter.
+ */
+bool wgi_lock_may_pass_queue(struct wgi_lock_ref lock);
+
 #endif

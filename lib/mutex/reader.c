@@ -122,24 +122,39 @@ static bool take_turn(void *arg)
 	return reader->result != SHUT_OUT;
 }
 
+/* Returns a lock call's result. */
+static int wait_in_queue(struct reader *reader)
+{
+	reader->due = true;
+
+	const int error = wgi_lock_await_turn(&reader->park, take_turn, reader);
+
+	return error ? error : reader->result;
+}
+
 /* Returns a lock call's result, or SHUT_OUT. */
 static int wait_for_writer(struct reader *reader, uint64_t word)
 {
 	struct wgi_park *const park = &reader->park;
 	struct wgi_handle *const handle = wgi_park_handle(park);
-	int error = 0;
 
 	if (wgi_spin_again(&reader->spin) ||
 	    wgi_lock_free_if_abandoned(park, wgi_lock_of(handle), word))
 		return SHUT_OUT;
-	if (reader->at_gate || wgi_park_is_last_check(park) ||
-	    wgi_gate_has_room(handle->segment.shared)) {
-		error = sleep_at_gate(reader, word);
-		return error ? error : SHUT_OUT;
-	}
-	reader->due = true;
-	error = wgi_lock_await_turn(park, take_turn, reader);
-	return error ? error : reader->result;
+	if (!reader->at_gate && !wgi_park_is_last_check(park) &&
+	    !wgi_gate_has_room(handle->segment.shared))
+		return wait_in_queue(reader);
+
+	const int error = sleep_at_gate(reader, word);
+
+	return error ? error : SHUT_OUT;
+}
+
+/* A writer may be asleep behind the first waiter, where it cannot hold readers back itself. */
+static bool must_queue(const struct reader *reader)
+{
+	return !reader->due && !reader->at_gate && !wgi_park_is_last_check(&reader->park) &&
+	       !wgi_lock_may_pass_queue(wgi_lock_of(wgi_park_handle(&reader->park)));
 }
 
 /* Returns a lock call's result, or SHUT_OUT to be called again. */
@@ -152,6 +167,7 @@ static int enter_or_wait(struct reader *reader)
 		reader->at_gate && wgi_gate_has_opened(handle->segment.shared, reader->opening);
 
 	int result = shuts_out(word, reader->due) ? wait_for_writer(reader, word)
+	             : must_queue(reader)         ? wait_in_queue(reader)
 	                                          : register_and_enter(reader);
 
 	if (result != -EBUSY)
@@ -202,7 +218,8 @@ static inline int rlock(wg_mutex *mutex, int64_t timeout, unsigned flags)
 	struct wgi_handle *const handle = &mutex->handle;
 	uint64_t word = atomic_load(wgi_lock_word(handle));
 
-	if (wgi_unlikely(!(word & WGI_LOCK_READERS) || shuts_out(word, false)))
+	if (wgi_unlikely(!(word & WGI_LOCK_READERS) || shuts_out(word, false) ||
+	                 ((word & WGI_LOCK_QUEUED) && !wgi_lock_ignores_queue(handle, word))))
 		return rlock_slowly(mutex, timeout, flags);
 
 	const uint64_t held = add_hold(mutex);

@@ -11,6 +11,7 @@
  *
  *     lock word   meaning                                     a reader
  *     free        there is no writer                          enters
+ *     hand-off    a waiter in the queue has waited 1 ms       queues, unless it is due or tries
  *     tentative   a writer waits for the readers to leave     waits, unless it is due
  *     entering    a writer is at its last check for readers   spins, and revokes it if it stalls
  *     held        a writer is inside                          waits

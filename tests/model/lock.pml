@@ -123,7 +123,8 @@ active [ACTORS] proctype locker() provided (has_turn)
 rise:	state[record] = AWAKE;
 check:	atomic {
 		if
-		:: reader && (is_free(word) || word & HANDOFF) ->
+		:: reader && (is_free(word) || (word & CLAIM) == handoff_to(own_ticket) ||
+		              ending && word & HANDOFF) ->
 			assert((inside & ~killed) == 0);
 			assert((word & DIED) == (inside -> DIED : 0));
 #ifdef BUG_READER_KEEPS_TURN

@@ -146,6 +146,49 @@ TEST(reader_that_passes_a_stopped_writer_wakes_the_waiter_behind, BACKENDS)
 	expect(last->state != WGI_WAITER_ASLEEP);
 }
 
+/* The first waiter is woken and never runs, like one that the scheduler stalls. */
+static struct wgi_waiter_record *stall_first_waiter(struct wgi_shared *shared)
+{
+	struct wgi_waiter_record *const first = &shared->entries[0].waiter;
+
+	expect_ok(rlock_and_runlock());
+	expect_ok(do_lock());
+	stop(queued(do_lock));
+	sleep_for(BRIEFLY);
+	first->state = WGI_WAITER_NOTIFIED;
+	return first;
+}
+
+TEST(new_reader_waits_out_a_hand_off_but_a_try_passes_it, ONCE)
+{
+	make_mutex();
+	MAP_MUTEX(shared);
+	stall_first_waiter(shared);
+
+	expect_ok(do_unlock());
+	expect_ok(wg_mutex_timedlock(mutex, 0, WG_SHARED));
+	expect_ok(do_runlock());
+	expect(shared->lock.word & WGI_LOCK_HANDOFF);
+	expect_ok(rlock_and_runlock());
+	expect(!(shared->lock.word & WGI_LOCK_HANDOFF));
+}
+
+TEST(readers_stop_passing_a_waiter_that_has_waited_too_long, ONCE)
+{
+	enum { MOST_PASSES = 16 };
+
+	make_mutex();
+	MAP_MUTEX(shared);
+	const struct wgi_waiter_record *const first = stall_first_waiter(shared);
+
+	/* This is what a release leaves when the first waiter is still young. */
+	shared->lock.word = WGI_LOCK_READERS | WGI_LOCK_QUEUED | WGI_LOCK_WOKEN;
+	for (int i = 0; i < MOST_PASSES; i++)
+		expect_ok(rlock_and_runlock());
+	/* It was given a hand-off, and lost that when the lease ended. */
+	expect_eq(first->state, WGI_WAITER_ABSENT);
+}
+
 static void expect_a_watcher_behind(void (*mishap)(actor *who))
 {
 	actor *line[LONG_QUEUE];

@@ -5,7 +5,7 @@
  * A waiter that the scheduler stalls is rightly passed over, so these tests judge only turns in
  * which the waiter was seen asleep, and orders in which no stall can have played a part.
  */
-#include "support/suite.h"
+#include "mapped.h"
 
 #define HANDOFF_LASTS (10 * MS)
 
@@ -93,9 +93,8 @@ TEST(writers_cannot_starve_a_reader, BACKENDS)
 }
 
 struct line {
-	int length;
-	pid_t pids[QUEUE];
-	atomic_bool served[QUEUE];
+	const struct wgi_shared *shared;
+	atomic_int waiting;
 	atomic_int entries;
 	_Atomic int64_t released_at;
 	atomic_bool stalled;
@@ -103,11 +102,37 @@ struct line {
 
 static struct line *line;
 
-/* A waiter that is about to sleep looks like a stopped one, so a release waits for them all. */
+/* A requeue onto the same address moves nobody, and returns how many sleep there. */
+static int sleepers_on(const void *futex)
+{
+	enum { FUTEX_OP_REQUEUE = 3 };
+
+	return (int)syscall(SYS_futex, futex, FUTEX_OP_REQUEUE, 0, (long)QUEUE, futex);
+}
+
+/* A futex is either half of a word, whatever the byte order. */
+static int sleepers_on_halves(const wgi_u64 *word)
+{
+	return sleepers_on(word) + sleepers_on((const char *)word + sizeof(uint32_t));
+}
+
+static int count_sleepers(const struct wgi_shared *shared)
+{
+	int sleepers = sleepers_on_halves(&shared->word);
+
+	for (uint32_t i = 0; i < WGI_ENTRIES_FRESH; i++)
+		sleepers += sleepers_on_halves(&shared->entries[i].seat.holds) +
+		            sleepers_on(&shared->entries[i].waiter.state);
+	return sleepers;
+}
+
+/*
+ * A waiter that is about to sleep looks like a stopped one, so a release waits for them all. One
+ * that sleeps until its own thread has started is such a waiter, so the state in /proc won't do.
+ */
 static void release_to_sleepers(unsigned flags)
 {
-	for (int i = 0; i < line->length; i++)
-		eventually(line->served[i] || state_of(line->pids[i]) == 'S');
+	eventually(count_sleepers(line->shared) == line->waiting);
 	line->released_at = now();
 	unlock_with(flags);
 }
@@ -115,15 +140,14 @@ static void release_to_sleepers(unsigned flags)
 /* Returns how many came before. */
 static int take_a_turn(unsigned flags)
 {
+	line->waiting++;
 	lock_with(flags);
+	line->waiting--;
 	const int place = line->entries++;
 	const int64_t released_at = line->released_at;
 
 	if (released_at != 0 && now() - released_at >= HANDOFF_LASTS)
 		line->stalled = true;
-	for (int i = 0; i < line->length; i++)
-		if (line->pids[i] == getpid())
-			line->served[i] = true;
 	release_to_sleepers(flags);
 	return place;
 }
@@ -142,19 +166,18 @@ static int turn_to_read(void)
 static bool find_places(unsigned held, step_fn *const *steps, int count, int *places)
 {
 	actor *queue[QUEUE];
+	MAP_MUTEX(shared);
 
 	line = share(sizeof(*line));
-	line->length = count;
-	for (int i = 0; i < count; i++) {
+	line->shared = shared;
+	for (int i = 0; i < count; i++)
 		queue[i] = process_after(attach_all);
-		line->pids[i] = pid_of(queue[i]);
-	}
 	const int64_t start = now();
 
 	lock_with(held);
 	for (int i = 0; i < count; i++) {
 		begin(queue[i], steps[i]);
-		falls_asleep(queue[i]);
+		eventually(line->waiting == i + 1 && count_sleepers(shared) == i + 1);
 	}
 	sleep_for(BRIEFLY);
 	release_to_sleepers(held);

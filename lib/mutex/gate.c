@@ -10,19 +10,6 @@ static uint32_t waiting_at(uint64_t gate)
 	return (uint32_t)((gate & WGI_GATE_WAITING) / WGI_GATE_WAITING_ONE);
 }
 
-static void expect_fewer(struct wgi_shared *shared, uint32_t readers)
-{
-	uint64_t gate = atomic_load(&shared->word);
-	uint64_t next = 0;
-
-	do
-		next = gate / WGI_GATE_DUE_ONE > readers ? gate - readers * WGI_GATE_DUE_ONE
-		                                         : gate & ~WGI_GATE_DUE;
-	while (!wgi_cas(&shared->word, &gate, next));
-	if ((gate & WGI_GATE_DUE) && !(next & WGI_GATE_DUE))
-		wgi_futex_wake(wgi_high_half(&shared->word), WGI_EVERYONE);
-}
-
 static uint64_t one_less(uint64_t gate, uint64_t field, uint64_t one)
 {
 	return gate & field ? gate - one : gate;
@@ -88,9 +75,9 @@ void wgi_gate_wake(struct wgi_shared *shared, uint32_t due)
 {
 	const uint32_t woken = (uint32_t)wgi_futex_wake(wgi_low_half(&shared->word), WGI_EVERYONE);
 
-	/* Those that were not asleep are stopped, dead, or between two sleeps. */
+	/* One that was not asleep may be stopped or dead, or only between two sleeps. */
 	if (woken < due)
-		expect_fewer(shared, due - woken);
+		atomic_fetch_or(&shared->gate_time, WGI_GATE_SILENT);
 }
 
 void wgi_gate_let_through(struct wgi_shared *shared)
@@ -109,7 +96,8 @@ bool wgi_gate_readers_due(struct wgi_park *park, uint32_t *expected)
 
 	const int64_t opened = atomic_load(&shared->gate_time);
 
-	/* Release 0.1 does not count the readers that answer, and only says if none did. */
+	/* A writer that cannot wait out the grace is not refused for readers that may never come.
+	 */
 	if (wgi_park_is_last_check(park) && (opened & WGI_GATE_SILENT))
 		return false;
 	if (!wgi_within(opened, wgi_now(), WGI_LOCK_GRACE)) {

@@ -19,7 +19,7 @@ bool wgi_gate_has_opened(const struct wgi_shared *shared, uint32_t opening);
 void wgi_gate_depart(struct wgi_shared *shared, uint32_t opening);
 
 /* A writer opens the gate before it lets go of the lock, and wakes the readers after.
- * The opening returns how many are due, and the wake writes off those that do not answer. */
+ * The opening returns how many are due, and the wake notes if any does not answer. */
 uint32_t wgi_gate_open(struct wgi_shared *shared);
 void wgi_gate_wake(struct wgi_shared *shared, uint32_t due);
 /* Both at once, and anyone may do it at any time. */

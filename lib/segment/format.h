@@ -136,7 +136,7 @@
 #define WGI_GATE_WAITING     (WGI_BIT(48) - WGI_GATE_WAITING_ONE)
 #define WGI_GATE_DUE_ONE     WGI_BIT(48)
 #define WGI_GATE_DUE         (~(WGI_GATE_DUE_ONE - 1))
-#define WGI_GATE_SILENT      INT64_C(1) /* in the time of an opening: it woke nobody */
+#define WGI_GATE_SILENT      INT64_C(1) /* in the time of an opening: a reader did not answer */
 
 /*
  * The semaphore word. The low half is the futex. While PENDING, VALUE includes a transfer that

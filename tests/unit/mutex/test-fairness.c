@@ -8,6 +8,7 @@
 #include "mapped.h"
 
 #define HANDOFF_LASTS (10 * MS)
+#define OLD_AFTER     (2 * MS)
 
 enum { WAITS = 40, MOST_TURNS = 50, QUEUE = 4 };
 
@@ -96,7 +97,7 @@ struct line {
 	const struct wgi_shared *shared;
 	atomic_int waiting;
 	atomic_int entries;
-	_Atomic int64_t released_at;
+	_Atomic int64_t all_slept_at;
 	atomic_bool stalled;
 };
 
@@ -126,14 +127,29 @@ static int count_sleepers(const struct wgi_shared *shared)
 	return sleepers;
 }
 
+/* Nobody can have lost a lease unless so long has passed since all the waiters were asleep. */
+static void note_any_stall(void)
+{
+	if (now() - line->all_slept_at >= HANDOFF_LASTS)
+		line->stalled = true;
+}
+
 /*
- * A waiter that is about to sleep looks like a stopped one, so a release waits for them all. One
- * that sleeps until its own thread has started is such a waiter, so the state in /proc won't do.
+ * A waiter that is about to sleep looks like a stopped one, and one that sleeps until its own
+ * thread has started is such a waiter. So the state in /proc cannot tell when all are in place.
  */
+static void await_sleepers(void)
+{
+	int64_t asked = 0;
+
+	eventually((asked = now(), count_sleepers(line->shared) == line->waiting));
+	note_any_stall();
+	line->all_slept_at = asked;
+}
+
 static void release_to_sleepers(unsigned flags)
 {
-	eventually(count_sleepers(line->shared) == line->waiting);
-	line->released_at = now();
+	await_sleepers();
 	unlock_with(flags);
 }
 
@@ -144,10 +160,8 @@ static int take_a_turn(unsigned flags)
 	lock_with(flags);
 	line->waiting--;
 	const int place = line->entries++;
-	const int64_t released_at = line->released_at;
 
-	if (released_at != 0 && now() - released_at >= HANDOFF_LASTS)
-		line->stalled = true;
+	note_any_stall();
 	release_to_sleepers(flags);
 	return place;
 }
@@ -175,17 +189,19 @@ static bool find_places(unsigned held, step_fn *const *steps, int count, int *pl
 	const int64_t start = now();
 
 	lock_with(held);
+	line->all_slept_at = now();
 	for (int i = 0; i < count; i++) {
 		begin(queue[i], steps[i]);
-		eventually(line->waiting == i + 1 && count_sleepers(shared) == i + 1);
+		eventually(line->waiting + line->entries == i + 1);
+		await_sleepers();
 	}
-	sleep_for(BRIEFLY);
+	sleep_for(OLD_AFTER);
 	release_to_sleepers(held);
 	places[count] = turn_to_write();
 	for (int i = 0; i < count; i++)
 		places[i] = result_of(queue[i]);
 	dismiss_actors();
-	return !line->stalled && line->released_at - start < TICK;
+	return !line->stalled && line->all_slept_at - start < TICK;
 }
 
 static void expect_arrival_order(unsigned held, step_fn *const *steps, int count)

@@ -71,7 +71,8 @@ TEST(dead_and_stopped_readers_at_the_gate_refuse_no_writer, BACKENDS)
 	expect_ok(run(living, do_runlock));
 	MAP_MUTEX(shared);
 
-	expect_eq(shared->word & WGI_GATE_DUE, 0);
+	/* They stay due, because a reader between two sleeps does not answer either. */
+	expect_eq(shared->word & WGI_GATE_DUE, 2 * WGI_GATE_DUE_ONE);
 	expect_ok(try_lock());
 }
 

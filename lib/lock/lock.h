@@ -110,7 +110,7 @@ int wgi_lock_acquire_at(struct wgi_park *park, struct wgi_lock_ref lock, uint64_
 
 /*
  * Waits in the queue without taking the lock. Whenever it is free or handed to the caller, enter()
- * is called, and the wait ends once that returns true.
+ * is called, and the wait ends once that returns true. At the last check any hand-off will do.
  */
 int wgi_lock_await_turn(struct wgi_park *park, bool (*enter)(void *arg), void *arg);
 

@@ -10,8 +10,8 @@
  * "due", and goes before a tentative writer.
  *
  *     lock word   meaning                                     a reader
- *     free        there is no writer                          enters
- *     hand-off    a waiter in the queue has waited 1 ms       queues, unless it is due or tries
+ *     free        there is no writer                          enters, unless it makes a hand-off
+ *     hand-off    a waiter in the queue has waited 1 ms       queues, unless it tries or was gated
  *     tentative   a writer waits for the readers to leave     waits, unless it is due
  *     entering    a writer is at its last check for readers   spins, and revokes it if it stalls
  *     held        a writer is inside                          waits

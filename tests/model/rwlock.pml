@@ -260,7 +260,7 @@ drain:	atomic {
 		if
 		:: due > 0 && lapsed -> due = 0
 		:: due > 0 && !lapsed && ending -> goto give_up
-		:: due > 0 && !lapsed && ending /* the opening woke nobody */
+		:: due > 0 && !lapsed && ending /* a reader did not answer the opening */
 		:: due > 0 && !lapsed && !ending -> seen = 0; fall_asleep(DUE_FUTEX); goto drained
 		:: else
 		fi;

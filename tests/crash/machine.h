@@ -36,8 +36,11 @@ struct thread {
 	pthread_t handle;
 };
 
-/* The first thread is the scheduler's. The actors follow, and then the library's own threads. */
-enum { MOST_THREADS = 64, MOST_PROCESSES = 9 };
+/*
+ * The first thread is the scheduler's. The actors follow, and then the library's own threads.
+ * Records are not reused, and each of an actor's calls can start two threads.
+ */
+enum { MOST_THREADS = 192, MOST_PROCESSES = 9 };
 
 extern struct machine {
 	int64_t now;

@@ -6,7 +6,7 @@
 
 #include "calls.h"
 
-enum { MOST_WORLDS = 1 << 18 };
+enum { MOST_WORLDS = 1 << 20 };
 
 /* The large tables are in shared memory, which a fork need not copy. */
 static struct world *worlds;

@@ -77,8 +77,7 @@ static int sweep(struct supervisor *self)
 	struct wgi_segment *const segment = &self->handle->segment;
 	struct wgi_view view;
 
-	if (!wgi_park_sweep(&self->park, wgi_table_top(segment), wgi_table_owner) ||
-	    wgi_group_recover(self->handle) == 0 ||
+	if (!wgi_table_sweep(&self->park) || wgi_group_recover(self->handle) == 0 ||
 	    wgi_view_read(segment, WGI_VIEW_KNOWN, &view, NULL) < 0 || view.torn || view.dead == 0)
 		return 0;
 	/* The others cannot read it from the totals, so the next must become the sweeper. */

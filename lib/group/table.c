@@ -495,3 +495,24 @@ uint64_t wgi_table_owner(struct wgi_segment *segment, uint32_t index)
 		return 0;
 	return atomic_load(&segment->shared->entries[index].task.owner);
 }
+
+bool wgi_table_is_abandoned(struct wgi_park *park)
+{
+	const uint64_t lock = atomic_load(wgi_lock_word(wgi_park_handle(park)));
+	const uint64_t holder = wgi_lock_holder(lock);
+
+	if (holder == 0)
+		return lock & WGI_LOCK_DIED;
+	if (wgi_park_finds_dead(park, holder))
+		return true;
+	wgi_park_watch(park, holder);
+	return false;
+}
+
+bool wgi_table_sweep(struct wgi_park *park)
+{
+	const bool abandoned = wgi_table_is_abandoned(park);
+	const uint32_t top = wgi_table_top(&wgi_park_handle(park)->segment);
+
+	return wgi_park_sweep(park, top, wgi_table_owner) || abandoned;
+}

@@ -50,6 +50,10 @@ void wgi_table_wake_joiners(struct wgi_segment *segment);
 int wgi_table_wake_supervisors(wgi_u32 *futex);
 /* One more than the highest task record in use. */
 uint32_t wgi_table_top(struct wgi_segment *segment);
+/* Whether the lock's holder has died, so that a change may be unfinished. If not, it is watched. */
+bool wgi_table_is_abandoned(struct wgi_park *park);
+/* Whether anyone is dead that has a task, even one that is only in the journal so far. */
+bool wgi_table_sweep(struct wgi_park *park);
 /* The first record in use from `index` on, or WGI_NO_TASK. */
 uint32_t wgi_table_next(struct wgi_segment *segment, uint32_t index);
 /* A wgi_owner_at. */

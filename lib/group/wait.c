@@ -182,27 +182,15 @@ static bool sample_tasks(struct wgi_wait *wait)
 	return found;
 }
 
-static bool table_is_abandoned(struct wgi_wait *wait)
-{
-	const uint64_t lock = atomic_load(wgi_lock_word(&wait->group->handle));
-	const uint64_t holder = wgi_lock_holder(lock);
-
-	if (holder == 0)
-		return lock & WGI_LOCK_DIED;
-	if (wgi_park_finds_dead(&wait->park, holder))
-		return true;
-	wgi_park_watch(&wait->park, holder);
-	return false;
-}
-
 static bool needs_recovery(struct wgi_wait *wait, uint64_t word)
 {
 	struct wgi_park *const park = &wait->park;
-	struct wgi_segment *const segment = segment_of(wait);
-	bool found = table_is_abandoned(wait);
 
 	if (wgi_park_flags(park) & WG_FAIL_FAST)
-		return wgi_park_sweep(park, wgi_table_top(segment), wgi_table_owner) || found;
+		return wgi_table_sweep(park);
+
+	bool found = wgi_table_is_abandoned(park);
+
 	if (wgi_word_count(word) == 0 || is_watching(wait))
 		found |= watch_one_task(wait);
 	if (wgi_park_depth(park) == WGI_CHECK_ALL)

@@ -159,6 +159,8 @@ const struct scenario group_scenarios[] = {
 	{"mailbox_is_recorded", GROUP, 0,
          SCRIPT(SEATED, SEATLESS(A, FAIL_LAUNCH), SEATLESS(B, CANCEL)), DO(VICTIM, JOIN),
          .passes = has_posts},
+	{"join_beside_a_supervisor", GROUP, 0,
+         SCRIPT(SEATED, DO(A, SUPERVISE, .flags = WG_FAIL_FAST)), DO(VICTIM, JOIN)},
 	{"supervisor_records_a_death", GROUP, 0, SCRIPT(SEATED, DEAD_OWNER),
          DO(VICTIM, SUPERVISE, .flags = WG_FAIL_FAST),
          .then = SCRIPT(DO(B, SUPERVISE, .flags = WG_FAIL_FAST))},

@@ -300,8 +300,10 @@ void history_death(enum who process)
 	for (enum who who = VICTIM; who < ACTORS; who++)
 		parts[who].contested = true;
 	REQUIRE(history_narrow(is_gone, &process));
-	parts[process] = parts[sibling_of(process)] =
-		(struct part){.life = DEAD, .has_lent = parts[process].has_lent};
+	parts[process] = parts[sibling_of(process)] = (struct part){
+		.life = DEAD,
+		.cut_short = parts[process].calling || parts[sibling_of(process)].calling,
+		.has_lent = parts[process].has_lent};
 }
 
 static enum who finished_in(const struct world *world)

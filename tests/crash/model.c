@@ -84,9 +84,11 @@ static bool is_release(enum op op)
 bool bookkeeping_is_stopped(const struct world *now)
 {
 	const struct object *object = &now->objects[now->named];
-	/* Any wait may be the one that recovers a dead task. */
-	const bool recovery = total(object->orphans) + total(object->failures.deaths) > 0;
+	/* Any wait may be the one that recovers a dead task, or a call that was cut short. */
+	bool recovery = total(object->orphans) + total(object->failures.deaths) > 0;
 
+	for (enum who who = VICTIM; who < ACTORS; who++)
+		recovery |= parts[who].cut_short;
 	for (enum who who = VICTIM; who < ACTORS; who++) {
 		const enum op op = parts[who].call.op;
 

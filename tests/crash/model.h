@@ -86,6 +86,7 @@ struct part {
 	enum op release;   /* gives back one of them */
 	bool holds_second; /* one of them is the second lock of a table */
 	bool calling;
+	bool cut_short; /* its process was killed inside a call */
 	bool contested; /* another call has overlapped this one */
 	bool barred;    /* so has a removal */
 	bool delayed;   /* time has passed while a thread could not run */

@@ -79,7 +79,9 @@ bool play_point(const struct scenario *scenario, struct seed *seed)
 		scheduler_strike(target, blow);
 	check_aftermath(scenario);
 	scheduler_end();
-	if (!reached && !passed && !tracing)
+	if (!reached && tracing)
+		printf("# the call has fewer points, so nobody was struck\n");
+	else if (!reached && !passed)
 		fail("the call has missed the step that the scenario is about");
 	seed->numbers[0] += !reached;
 	seed->numbers[1] = reached ? seed->numbers[1] + 1 : 0;

@@ -223,8 +223,8 @@ static void judge_delay(int64_t until)
 	if (!who || !run.due_since)
 		run.due_since = who ? machine->now : 0;
 	if (who && until - run.due_since > limit)
-		fail("%s's %s %s, asleep at %s", actor_names[who], op_names[parts[who].call.op],
-		     calm ? "has lost a wake" : "hangs", machine->threads[who].site);
+		fail("%s's %s %s", actor_names[who], op_names[parts[who].call.op],
+		     calm ? "has lost a wake" : "hangs");
 }
 
 void scheduler_pass_time(int64_t until)

@@ -2,9 +2,10 @@
 /*
  * usage: schedules [PREFIX...]    runs the tests whose names begin so, or all
  *        schedules NAME SEED      replays one schedule, and prints each step
+ *        schedules --list         prints the names
  *
- * WG_SCHEDULES is the most schedules for each test, and WG_SEED is the first random seed. WG_SCENES
- * is a prefix for when there is no argument, as under make.
+ * WG_SCHEDULES is the number of seeds for each random test, and WG_SEED is the first of them.
+ * WG_SCENES is a prefix for when there is no argument, as under make.
  */
 #include <ctype.h>
 #include <sched.h>
@@ -20,14 +21,14 @@
 static const struct mode {
 	const char *name;
 	mode_play *play;
-	uint64_t schedules; /* for each test */
+	size_t seed_length; /* the most numbers in a seed */
 	const struct scenario *tables[8];
 } modes[] = {
-	{"random", play_at_random, 2000, {general_scenes}},
-	{"preemptions", play_preemptions, UINT64_MAX, {small_scenes}},
+	{"random", play_at_random, 1, {general_scenes}},
+	{"preemptions", play_preemptions, LENGTH(((struct seed *)0)->numbers), {small_scenes}},
 	{"points",
          play_point,
-         UINT64_MAX,
+         2,
          {group_scenarios, mutex_scenarios, sem_scenarios, name_scenarios, table_scenarios,
           cond_scenarios, watcher_scenarios}},
 };
@@ -44,7 +45,7 @@ static struct test {
 	char *directory;
 } * tests;
 
-enum { MOST_TESTS = 512 };
+enum { MOST_TESTS = 512, USUAL_SEEDS = 2000 };
 
 static size_t test_count;
 static volatile sig_atomic_t interrupted;
@@ -74,21 +75,32 @@ static void list_tests(const struct mode *mode, const struct scenario *scenario,
 	}
 }
 
-static void parse_seed(char *text, struct seed *seed)
+static void parse_seed(char *text, struct test *test)
 {
+	struct seed *seed = &test->seed;
+
+	errno = 0;
 	for (seed->length = 0;
-	     seed->length < LENGTH(seed->numbers) && isdigit((unsigned char)*text);
+	     seed->length < test->mode->seed_length && isdigit((unsigned char)*text);
 	     text += *text == '.')
 		seed->numbers[seed->length++] = strtoull(text, &text, 10);
-	if (*text)
-		fail("a seed is decimal numbers with dots between them");
+	if (*text || errno)
+		fail("that is no seed of %s: copy one from a failure's report", test->name);
+}
+
+static void check_name(const char *prefix)
+{
+	for (size_t i = 0; i < test_count; i++)
+		if (strncmp(tests[i].name, prefix, strlen(prefix)) == 0)
+			return;
+	fail("no test %s '%s': --list prints their names", tracing ? "is called" : "begins with",
+	     prefix);
 }
 
 /* Only one of a test's threads runs at a time, and turns pass fastest on one processor. */
-static void start(struct test *test, int processor)
+static void start(struct test *test, int processor, uint64_t seeds)
 {
-	const uint64_t most =
-		tracing ? 1 : number_from_environment("WG_SCHEDULES", test->mode->schedules);
+	const uint64_t most = tracing ? 1 : test->mode->play == play_at_random ? seeds : UINT64_MAX;
 	cpu_set_t only = {0};
 
 	test->directory = scratch_make();
@@ -149,6 +161,9 @@ static void note_interruption(int number)
 int main(int argc, char **argv)
 {
 	const struct sigaction action = {.sa_handler = note_interruption};
+	const uint64_t seeds = number_from_environment("WG_SCHEDULES", USUAL_SEEDS);
+	const bool listing = argc == 2 && strcmp(argv[1], "--list") == 0;
+	char *const *names = argc > 1 ? argv + 1 + listing : (char *[]){getenv("WG_SCENES"), NULL};
 	cpu_set_t processors;
 	size_t started = 0;
 	bool passed = true;
@@ -160,23 +175,28 @@ int main(int argc, char **argv)
 	tests = shared_memory(MOST_TESTS * sizeof(*tests));
 	for (const struct mode *mode = modes; mode < modes + LENGTH(modes); mode++)
 		for (size_t i = 0; mode->tables[i]; i++)
-			list_tests(mode, mode->tables[i],
-			           argc > 1 ? argv + 1 : (char *[]){getenv("WG_SCENES"), NULL});
-	if (test_count == 0)
-		fail("no test has that name");
+			list_tests(mode, mode->tables[i], names);
+	for (size_t i = 0; names[i] && !(tracing && i > 0); i++)
+		check_name(names[i]);
+	for (size_t i = 0; listing && i < test_count; i++)
+		puts(tests[i].name);
+	if (listing)
+		return 0;
+	if (seeds == 0)
+		fail("WG_SCHEDULES must be at least 1");
 	if (tracing)
-		parse_seed(argv[2], &tests->seed);
+		parse_seed(argv[2], tests);
 	printf("1..%zu\n", test_count);
 	REQUIRE(sched_getaffinity(0, sizeof(processors), &processors) == 0);
 	REQUIRE(sigaction(SIGINT, &action, NULL) == 0 && sigaction(SIGTERM, &action, NULL) == 0);
 	for (int processor = 0; processor < CPU_SETSIZE && started < test_count; processor++)
 		if (CPU_ISSET(processor, &processors))
-			start(&tests[started++], processor);
+			start(&tests[started++], processor, seeds);
 	for (size_t ended = 0; ended < started; ended++) {
 		const int processor = finish_one(&passed)->processor;
 
 		if (started < test_count && !interrupted)
-			start(&tests[started++], processor);
+			start(&tests[started++], processor, seeds);
 	}
 	return !passed || started < test_count;
 }

@@ -227,7 +227,7 @@ static int sleep_outside_queue(const struct wait *wait, uint64_t word)
 
 static bool is_turn_of(const struct wait *wait, uint64_t word)
 {
-	/* A hand-off may delay a reader, but only a writer may have it refused. */
+	/* A reader waits behind a hand-off, but does not time out for one. */
 	if (wait->enter && wgi_park_is_last_check(wait->park))
 		return wgi_lock_holder(word) == 0;
 	return wgi_lock_is_free(word) ||
@@ -244,11 +244,12 @@ static int wait_for_turn(struct wait *wait, uint64_t *taken)
 			atomic_store(&self.entry->waiter.state, WGI_WAITER_AWAKE);
 
 		uint64_t word = atomic_load(wait->lock.word);
+		const bool has_turn = is_turn_of(wait, word);
 
-		if (is_turn_of(wait, word) && wait->enter) {
+		if (has_turn && wait->enter) {
 			if (wait->enter(wait->arg))
 				break;
-		} else if (is_turn_of(wait, word)) {
+		} else if (has_turn) {
 			*taken = wgi_lock_taken(word, wait->owner) & ~WGI_LOCK_WOKEN;
 			if (wgi_cas(wait->lock.word, &word, *taken))
 				break;

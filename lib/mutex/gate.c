@@ -96,8 +96,7 @@ bool wgi_gate_readers_due(struct wgi_park *park, uint32_t *expected)
 
 	const int64_t opened = atomic_load(&shared->gate_time);
 
-	/* A writer that cannot wait out the grace is not refused for readers that may never come.
-	 */
+	/* A writer with no time left is not refused for readers that may never come. */
 	if (wgi_park_is_last_check(park) && (opened & WGI_GATE_SILENT))
 		return false;
 	if (!wgi_within(opened, wgi_now(), WGI_LOCK_GRACE)) {

@@ -166,10 +166,14 @@ static int enter_or_wait(struct reader *reader)
 	reader->due |=
 		reader->at_gate && wgi_gate_has_opened(handle->segment.shared, reader->opening);
 
-	int result = shuts_out(word, reader->due) ? wait_for_writer(reader, word)
-	             : must_queue(reader)         ? wait_in_queue(reader)
-	                                          : register_and_enter(reader);
+	int result = 0;
 
+	if (shuts_out(word, reader->due))
+		result = wait_for_writer(reader, word);
+	else if (must_queue(reader))
+		result = wait_in_queue(reader);
+	else
+		result = register_and_enter(reader);
 	if (result != -EBUSY)
 		return result;
 	result = wgi_park_await_remover(&reader->park, WGI_REMOVAL_BARS_OWN);

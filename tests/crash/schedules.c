@@ -50,12 +50,17 @@ enum { MOST_TESTS = 512, USUAL_SEEDS = 2000 };
 static size_t test_count;
 static volatile sig_atomic_t interrupted;
 
+static bool begins_with(const char *name, const char *prefix)
+{
+	return strncmp(name, prefix, strlen(prefix)) == 0;
+}
+
 static bool begins_with_any(const char *name, char *const *prefixes)
 {
 	bool found = !*prefixes;
 
 	for (; *prefixes; prefixes++)
-		found |= strncmp(name, *prefixes, strlen(*prefixes)) == 0;
+		found |= begins_with(name, *prefixes);
 	return found;
 }
 
@@ -91,7 +96,7 @@ static void parse_seed(char *text, struct test *test)
 static void check_name(const char *prefix)
 {
 	for (size_t i = 0; i < test_count; i++)
-		if (strncmp(tests[i].name, prefix, strlen(prefix)) == 0)
+		if (begins_with(tests[i].name, prefix))
 			return;
 	fail("no test %s '%s': --list prints their names", tracing ? "is called" : "begins with",
 	     prefix);

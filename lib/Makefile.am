@@ -15,22 +15,22 @@ sources =
 include $(srcdir)/base/sources.am
 include $(srcdir)/segment/sources.am
 include $(srcdir)/owner/sources.am
-include $(srcdir)/monitor/sources.am
+include $(srcdir)/watcher/sources.am
 include $(srcdir)/wait/sources.am
-include $(srcdir)/lock/sources.am
+include $(srcdir)/lockword/sources.am
 include $(srcdir)/group/sources.am
-include $(srcdir)/mutex/sources.am
+include $(srcdir)/rwmutex/sources.am
 include $(srcdir)/sem/sources.am
 include $(srcdir)/cond/sources.am
-include $(srcdir)/locks/sources.am
+include $(srcdir)/locktable/sources.am
 
 # What spans the types.
 sources += about.c status.c types.c types.h unlink.c waitset.c
 
 if HAVE_LIBURING
-libwaitgroup_la_SOURCES = $(sources) monitor/ring.c
+libwaitgroup_la_SOURCES = $(sources) watcher/ring.c
 else
-libwaitgroup_la_SOURCES = $(sources) monitor/no-ring.c
+libwaitgroup_la_SOURCES = $(sources) watcher/no-ring.c
 endif
 
 AM_CPPFLAGS = $(WG_CPPFLAGS) $(URING_CFLAGS)

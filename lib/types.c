@@ -5,9 +5,9 @@
 #include <stdlib.h>
 
 #include "group/group.h"
-#include "lock/queue.h"
-#include "locks/locks.h"
-#include "mutex/mutex.h"
+#include "locktable/locktable.h"
+#include "lockword/queue.h"
+#include "rwmutex/mutex.h"
 #include "segment/name.h"
 #include "sem/sem.h"
 

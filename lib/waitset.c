@@ -14,9 +14,9 @@
 
 #include "base/checkers.h"
 #include "group/wait.h"
-#include "monitor/relay.h"
-#include "monitor/watcher.h"
 #include "segment/directory.h"
+#include "watcher/relay.h"
+#include "watcher/watcher.h"
 
 #define NOT_IDLE UINT32_MAX
 

@@ -1,22 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* Monotonic time in nanoseconds, and the intervals on which recovery rests. */
+/* Monotonic time in nanoseconds. */
 #ifndef WGI_CLOCK_H
 #define WGI_CLOCK_H
 
-#include <stdint.h>
 #include <time.h>
 
-#define WGI_US     INT64_C(1000)
-#define WGI_MS     (1000 * WGI_US)
-#define WGI_SECOND (1000 * WGI_MS)
-#define WGI_NEVER  INT64_MAX
-
-/* The longest sleep while an owner could die unseen, and the longest of all. */
-#define WGI_TICK      (100 * WGI_MS)
-#define WGI_IDLE_TICK (500 * WGI_MS)
-
-/* How long a call with no timeout of its own waits for a few instructions of another process. */
-#define WGI_STALL_LIMIT (2 * WGI_SECOND)
+#include "base/times.h"
 
 static inline int64_t wgi_read_clock(clockid_t clock)
 {

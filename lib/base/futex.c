@@ -98,6 +98,18 @@ void wgi_sleep(int64_t interval)
 	wgi_futex_wait(&unwatched, 0, wgi_now() + interval);
 }
 
+bool wgi_keep_waiting(int64_t *since)
+{
+	const int64_t now = wgi_now();
+
+	if (*since == 0)
+		*since = now;
+	if (now - *since > WGI_STALL_LIMIT)
+		return false;
+	wgi_sleep(now - *since < WGI_POLL ? WGI_MOMENT : WGI_POLL);
+	return true;
+}
+
 void wgi_latch_lock(wgi_latch *latch)
 {
 	uint32_t state = LATCH_FREE;

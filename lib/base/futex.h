@@ -32,6 +32,11 @@ bool wgi_futex_move(const wgi_u32 *from, const wgi_u32 *to);
 /* It counts no further than 16,384. */
 uint32_t wgi_futex_sleepers(const wgi_u32 *futex);
 void wgi_sleep(int64_t interval);
+/*
+ * For a call with no timeout that finds another process in its way. It sleeps for a moment, or
+ * returns false once WGI_STALL_LIMIT has passed. *since must be 0 at first.
+ */
+bool wgi_keep_waiting(int64_t *since);
 
 /* Zero is unlocked. It does not survive its holder, so it never lives in a segment. */
 typedef wgi_u32 wgi_latch;

@@ -43,7 +43,7 @@
 
 #include "base/spin.h"
 #include "cond/format.h"
-#include "mutex/mutex.h"
+#include "rwmutex/mutex.h"
 
 _Static_assert(sizeof(wg_cond) == sizeof(struct wgi_cond), "wg_cond has the wrong size");
 _Static_assert(_Alignof(wg_cond) == 8, "wg_cond has the wrong alignment");
@@ -224,7 +224,7 @@ static int check_writer(wg_mutex *mutex)
 
 	const uint64_t word = atomic_load(wgi_lock_word(&mutex->handle));
 
-	if ((word & WGI_LOCK_CLAIM) != wgi_lock_claim(mutex->handle.seat.owner))
+	if ((word & WGI_LOCK_GRANT) != wgi_lock_grant(mutex->handle.seat.owner))
 		return -EPERM;
 	return wgi_mutex_result(word);
 }

@@ -31,7 +31,7 @@
 #include "base/checkers.h"
 #include "group/group.h"
 #include "group/word.h"
-#include "lock/turnstile.h"
+#include "lockword/turnstile.h"
 #include "segment/file.h"
 
 bool wgi_group_declare_over(struct wgi_segment *segment, struct wgi_view *view)

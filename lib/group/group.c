@@ -7,7 +7,7 @@
 
 #include "base/checkers.h"
 #include "group/word.h"
-#include "lock/queue.h"
+#include "lockword/queue.h"
 
 /* Long enough to outlast a running holder. */
 #define BRIEFLY (50 * WGI_US)

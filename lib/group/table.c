@@ -40,7 +40,7 @@
 #include "base/label.h"
 #include "group/mailbox.h"
 #include "group/word.h"
-#include "lock/turnstile.h"
+#include "lockword/turnstile.h"
 
 #define MAP_BITS 64u
 
@@ -329,7 +329,7 @@ int wgi_table_lock(struct wgi_table *table, struct wgi_handle *handle, const str
 void wgi_table_unlock(struct wgi_table *table)
 {
 	struct wgi_shared *const shared = shared_of(table);
-	const uint64_t claim = wgi_lock_claim(table->seat->owner);
+	const uint64_t claim = wgi_lock_grant(table->seat->owner);
 
 	if (!wgi_lock_try_release(table->handle, claim))
 		wgi_lock_release_slowly(table->handle, claim);
@@ -454,7 +454,7 @@ void wgi_table_reap(struct wgi_table *table)
 
 	for (uint32_t index = wgi_table_next(segment, 0); index != WGI_NO_TASK;
 	     index = wgi_table_next(segment, index + 1))
-		if (wgi_owner_is_marked_dead(segment, wgi_table_owner(segment, index)))
+		if (wgi_owner_is_known_dead(segment, wgi_table_owner(segment, index)))
 			wgi_table_end_dead(table, index);
 }
 

@@ -7,7 +7,7 @@
 #define WGI_TABLE_H
 
 #include "group/ledger.h"
-#include "lock/lock.h"
+#include "lockword/lock.h"
 
 /* One holding of the lock. Wakes are put off until it ends. */
 struct wgi_table {

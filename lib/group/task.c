@@ -7,7 +7,7 @@
 #include "group/group.h"
 #include "group/mailbox.h"
 #include "group/word.h"
-#include "lock/turnstile.h"
+#include "lockword/turnstile.h"
 
 struct join {
 	wg_group *group;
@@ -394,7 +394,8 @@ static pid_t fork_task(wg_group *group, const char *label, int64_t timeout_ns, u
 	struct wgi_seat heir = {0};
 	pid_t result = check_join(group, timeout_ns, flags, task);
 
-	if (result || (result = wgi_seat_take_for_child(&group->handle.segment, &heir)) != 0)
+	if (result ||
+	    (result = wgi_seat_take_for_child(&group->handle.segment, &heir, WGI_NEVER)) != 0)
 		return result;
 
 	struct join join = {.group = group,

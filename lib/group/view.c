@@ -24,7 +24,6 @@
 
 #include "base/label.h"
 #include "group/mailbox.h"
-#include "owner/scan.h"
 
 /* A table that never holds still for this long, in this many readings, is reported as torn. */
 #define RETRY_FOR      (20 * WGI_MS)
@@ -77,26 +76,22 @@ static void begin_reading(struct reading *reading, struct wgi_view *view)
 static int find_dead(struct reading *reading)
 {
 	struct wgi_view view;
-	struct wgi_scan scan;
 	const bool probe = reading->depth == WGI_VIEW_PROBED;
 
 	begin_reading(reading, &view);
-	wgi_scan_begin(&scan, reading->segment, probe ? view.totals.running : 0);
 	for (uint32_t index = 0; index < reading->top; index++) {
 		const uint64_t owner = owner_at(reading, index);
 
-		if (owner == 0 || !(probe ? wgi_scan_finds_dead(&scan, owner)
-		                          : wgi_owner_is_marked_dead(reading->segment, owner)))
+		if (owner == 0 || !(probe ? wgi_owner_is_dead(reading->segment, owner)
+		                          : wgi_owner_is_known_dead(reading->segment, owner)))
 			continue;
 		if (!reading->dead)
 			reading->dead = calloc(WGI_ENTRIES_MAX, sizeof(*reading->dead));
 		if (!reading->dead) {
-			wgi_scan_end(&scan);
 			return -ENOMEM;
 		}
 		reading->dead[index] = owner;
 	}
-	wgi_scan_end(&scan);
 	return 0;
 }
 

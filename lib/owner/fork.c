@@ -53,7 +53,7 @@ static uint32_t thread_id(void)
 	return (uint32_t)syscall(SYS_gettid);
 }
 
-uint64_t wgi_fork_epoch(void)
+uint64_t wgi_fork_count(void)
 {
 	/* In this order: a fork that is already counted here has become the forker. */
 	const uint32_t begun = atomic_load(&forks_begun);

@@ -21,6 +21,6 @@ pid_t wgi_fork_with(struct wgi_hand_over *hand_over);
 struct wgi_hand_over *wgi_fork_catch_up(void);
 
 /* No fork() has copied this process between two calls that give the same result, unless it is 0. */
-uint64_t wgi_fork_epoch(void);
+uint64_t wgi_fork_count(void);
 
 #endif

@@ -77,7 +77,7 @@ uint64_t wgi_seat_owner(struct wgi_segment *segment, uint32_t index)
 	return entry ? owner_in(atomic_load(&entry->seat.owner), index) : 0;
 }
 
-bool wgi_owner_is_marked_dead(struct wgi_segment *segment, uint64_t owner)
+bool wgi_owner_is_known_dead(struct wgi_segment *segment, uint64_t owner)
 {
 	return owner == 0 || wgi_seat_owner(segment, wgi_seat_index(owner)) != owner;
 }
@@ -90,13 +90,19 @@ static void mark_dead(struct wgi_segment *segment, uint64_t owner)
 
 bool wgi_owner_is_dead(struct wgi_segment *segment, uint64_t owner)
 {
-	if (wgi_owner_is_marked_dead(segment, owner))
+	if (wgi_owner_is_known_dead(segment, owner))
 		return true;
 	if (wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), WGI_SEAT_BYTES) != 0)
 		return false;
 	if (segment->writable)
 		mark_dead(segment, owner);
 	return true;
+}
+
+bool wgi_owner_has_exited(struct wgi_segment *segment, uint64_t owner)
+{
+	return wgi_owner_is_dead(segment, owner) ||
+	       wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), 1) == 0;
 }
 
 uint64_t wgi_pid_namespace(void)
@@ -247,13 +253,16 @@ static int take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim 
 	return error;
 }
 
-int wgi_seat_take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim)
+int wgi_seat_take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim,
+                  int64_t until)
 {
+	(void)until;
 	return take(segment, seat, reclaim, getpid());
 }
 
-int wgi_seat_take_for_child(struct wgi_segment *segment, struct wgi_seat *child)
+int wgi_seat_take_for_child(struct wgi_segment *segment, struct wgi_seat *child, int64_t until)
 {
+	(void)until;
 	return take(segment, child, NULL, 0);
 }
 

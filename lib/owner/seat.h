@@ -26,8 +26,12 @@ static inline bool wgi_seat_is_taken(const struct wgi_seat *seat)
 		wgi_process_is(atomic_load_explicit(&seat->process, memory_order_acquire)));
 }
 
-/* Does nothing if the seat is taken. `reclaim` may be NULL. */
-int wgi_seat_take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim);
+/*
+ * Does nothing if the seat is taken. `reclaim` may be NULL. The search of a full table ends at the
+ * time `until`. -EBUSY means that a reader of the file has locked the bytes that we need.
+ */
+int wgi_seat_take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim,
+                  int64_t until);
 /* Unless the seat was lent, its owner is dead from here on. */
 void wgi_seat_give_up(struct wgi_segment *segment, struct wgi_seat *seat);
 /* Returns a descriptor that keeps the owner alive. */
@@ -37,7 +41,7 @@ int wgi_seat_lend(struct wgi_segment *segment, struct wgi_seat *seat);
  * A seat for a child that is yet to be forked. wgi_seat_fork() returns as fork() does, or a
  * negative errno, and in the child makes `own` that seat. The parent then gives `child` up.
  */
-int wgi_seat_take_for_child(struct wgi_segment *segment, struct wgi_seat *child);
+int wgi_seat_take_for_child(struct wgi_segment *segment, struct wgi_seat *child, int64_t until);
 pid_t wgi_seat_fork(struct wgi_seat *child, struct wgi_seat *own);
 
 /* The inode of this process's PID namespace, or 0. */
@@ -67,8 +71,11 @@ static inline uint64_t wgi_holds_next(uint64_t holds, uint64_t contents)
 /* The owner in a seat, or 0 if it is vacant. */
 uint64_t wgi_seat_owner(struct wgi_segment *segment, uint32_t index);
 /* Whether the owner has been marked dead, or has lost its seat. It makes no probe. */
-bool wgi_owner_is_marked_dead(struct wgi_segment *segment, uint64_t owner);
+bool wgi_owner_is_known_dead(struct wgi_segment *segment, uint64_t owner);
 /* Asks the kernel if need be. An error is never a death. */
 bool wgi_owner_is_dead(struct wgi_segment *segment, uint64_t owner);
+
+/* Whether the owner's own process has gone, even if a loan keeps the owner alive. */
+bool wgi_owner_has_exited(struct wgi_segment *segment, uint64_t owner);
 
 #endif

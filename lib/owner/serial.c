@@ -69,7 +69,7 @@ static int attempt_in_epoch(struct wgi_segment *segment, struct wgi_anchor *anch
 {
 	const int error = make_anchor(segment, anchor, serial);
 
-	if (error || wgi_fork_epoch() == epoch)
+	if (error || wgi_fork_count() == epoch)
 		return error;
 	wgi_anchor_lift(anchor);
 	return COPIED;
@@ -107,7 +107,7 @@ int wgi_serial_lock(struct wgi_segment *segment, struct wgi_anchor *anchor, uint
 	int result = COPIED;
 
 	while (result == COPIED) {
-		const uint64_t epoch = wgi_fork_epoch();
+		const uint64_t epoch = wgi_fork_count();
 
 		result = epoch != 0 ? attempt_in_epoch(segment, anchor, serial, epoch)
 		                    : attempt_with_decoy(segment, anchor, serial);
@@ -132,7 +132,7 @@ void wgi_close_unshared(struct wgi_anchor *anchor)
 	wgi_process_lock(WGI_LOCK_ANCHORS);
 	wgi_anchor_lift(anchor);
 	/* A fork that is under way may have copied the descriptor, and its child must find it. */
-	if (wgi_fork_epoch() != 0)
+	if (wgi_fork_count() != 0)
 		wgi_anchor_forget_lifted();
 	wgi_process_unlock(WGI_LOCK_ANCHORS);
 }

@@ -179,8 +179,8 @@ struct wgi_identity {
 
 struct wgi_lock {
 	wgi_u64 word;
-	wgi_u64 reader_map; /* mutex: bit (seat / 8) % 64 is set before that seat is read-locked */
-	wgi_u64 reader_epoch; /* mutex: odd while the map is being cleared, and new afterwards */
+	wgi_u64 reader_map;  /* mutex: bit (seat / 8) % 64 is set before that seat is read-locked */
+	wgi_u64 map_version; /* mutex: odd while the map is being cleared, and new afterwards */
 	wgi_u32 reader_scans; /* mutex: counts write locks that had to search for readers */
 	uint8_t reserved1[36];
 	wgi_i64 lease;     /* monotonic time; 0 until somebody waits for it */
@@ -342,7 +342,7 @@ WGI_AT(wgi_identity, format, 8);
 WGI_AT(wgi_identity, type, 12);
 WGI_AT(wgi_identity, initial, 16);
 WGI_AT(wgi_lock, reader_map, 8);
-WGI_AT(wgi_lock, reader_epoch, 16);
+WGI_AT(wgi_lock, map_version, 16);
 WGI_AT(wgi_lock, reader_scans, 24);
 WGI_AT(wgi_lock, lease, 64);
 WGI_AT(wgi_lock, tickets, 72);

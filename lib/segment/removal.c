@@ -41,12 +41,9 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/futex.h"
 #include "segment/file.h"
 #include "segment/name.h"
-
-#define RETRY_AFTER (200 * WGI_US)
 
 int wgi_removal_check(struct wgi_segment *segment)
 {
@@ -71,14 +68,12 @@ int wgi_removal_check(struct wgi_segment *segment)
 
 bool wgi_removal_left_the_name(const struct wgi_segment *segment)
 {
-	const int64_t deadline = wgi_now() + WGI_STALL_LIMIT;
+	int64_t since = 0;
 	enum wgi_naming naming = wgi_segment_naming(segment);
 
 	/* Not for ever: a bind mount keeps a deleted file under a name. */
-	while (naming == WGI_UNLINKING && wgi_now() < deadline) {
-		wgi_sleep(RETRY_AFTER);
+	while (naming == WGI_UNLINKING && wgi_keep_waiting(&since))
 		naming = wgi_segment_naming(segment);
-	}
 	return naming != WGI_UNNAMED;
 }
 
@@ -128,11 +123,11 @@ static int lock_directory(int fd)
 
 static int lock_patiently(int (*lock)(int fd), int fd)
 {
-	const int64_t deadline = wgi_now() + WGI_STALL_LIMIT;
+	int64_t since = 0;
 	int error = lock(fd);
 
-	for (; error == -EBUSY && wgi_now() < deadline; error = lock(fd))
-		wgi_sleep(RETRY_AFTER);
+	while (error == -EBUSY && wgi_keep_waiting(&since))
+		error = lock(fd);
 	return error;
 }
 

@@ -130,13 +130,16 @@ int wgi_snapshot_take(struct wgi_segment *segment, wgi_describe *describe, wg_st
 		return -ENOMEM;
 
 	wg_status *const result = &snapshot->status;
+	/* This comes first, because a probe believes any lock that it finds through the descriptor.
+	 */
+	const bool has_file = wgi_segment_fd(segment, &file) >= 0;
 	int error = describe(segment, snapshot);
 
 	if (error || (error = snapshot->error) != 0) {
 		wg_status_free(result);
 		return error;
 	}
-	if (wgi_segment_fd(segment, &file) >= 0) {
+	if (has_file) {
 		result->mode = file.st_mode & 0777;
 		result->uid = file.st_uid;
 		result->gid = file.st_gid;

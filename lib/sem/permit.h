@@ -3,7 +3,7 @@
 #ifndef WGI_PERMIT_H
 #define WGI_PERMIT_H
 
-#include "lock/turnstile.h"
+#include "lockword/turnstile.h"
 
 static inline uint32_t wgi_sem_value(uint64_t word)
 {

@@ -4,7 +4,6 @@
 
 #include "base/checkers.h"
 #include "owner/report.h"
-#include "owner/scan.h"
 #include "sem/permit.h"
 
 #define SNAPSHOT_TRIES 8
@@ -110,9 +109,8 @@ int wg_sem_release(wg_sem *sem)
 }
 
 /* Returns whether the word held still meanwhile. */
-static bool describe_once(struct wgi_scan *scan, struct wgi_snapshot *snapshot)
+static bool describe_once(struct wgi_segment *segment, struct wgi_snapshot *snapshot)
 {
-	struct wgi_segment *const segment = scan->segment;
 	const uint64_t word = atomic_load(&segment->shared->word);
 	const uint32_t top = wgi_seat_top(segment);
 	int64_t value = wgi_sem_value(word);
@@ -122,7 +120,7 @@ static bool describe_once(struct wgi_scan *scan, struct wgi_snapshot *snapshot)
 		const uint32_t count = wgi_permit_count(segment->shared, index, word);
 		const uint64_t owner = wgi_seat_owner(segment, index);
 
-		if (count > 0 && wgi_scan_finds_dead(scan, owner))
+		if (count > 0 && wgi_owner_is_dead(segment, owner))
 			value += count;
 		else if (count > 0)
 			wgi_snapshot_add_seat(snapshot, segment, owner, count, false);
@@ -133,12 +131,9 @@ static bool describe_once(struct wgi_scan *scan, struct wgi_snapshot *snapshot)
 
 int wgi_sem_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot)
 {
-	struct wgi_scan scan;
 
-	wgi_scan_begin(&scan, segment, wgi_seat_top(segment));
-	for (int tries = 0; tries < SNAPSHOT_TRIES && !describe_once(&scan, snapshot); tries++)
+	for (int tries = 0; tries < SNAPSHOT_TRIES && !describe_once(segment, snapshot); tries++)
 		continue;
-	wgi_scan_end(&scan);
 	wgi_turnstile_describe(segment, wgi_low_half(&segment->shared->word), snapshot);
 	return 0;
 }

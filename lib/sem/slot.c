@@ -28,7 +28,7 @@ int wgp_sem_slot(wg_sem *sem)
 		wgi_u64 *const field = &segment->shared->entries[slot].task.slot_owner;
 		uint64_t owner = atomic_load(field);
 
-		while (owner != self && wgi_owner_is_marked_dead(segment, owner))
+		while (owner != self && wgi_owner_is_known_dead(segment, owner))
 			if (wgi_cas(field, &owner, self))
 				owner = self;
 		if (owner == self) {

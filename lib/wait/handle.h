@@ -5,9 +5,10 @@
 
 #include <errno.h>
 
-#include "monitor/deathwatch.h"
+#include "base/times.h"
 #include "owner/seat.h"
 #include "segment/removal.h"
+#include "watcher/deathwatch.h"
 
 /* The first member of wg_group, wg_mutex, wg_sem and wg_locks. */
 struct wgi_handle {
@@ -75,7 +76,7 @@ static inline int wgi_handle_seat(struct wgi_handle *handle)
 {
 	if (wgi_seat_is_taken(&handle->seat))
 		return 0;
-	return wgi_seat_take(&handle->segment, &handle->seat, handle->reclaim);
+	return wgi_seat_take(&handle->segment, &handle->seat, handle->reclaim, WGI_NEVER);
 }
 
 /* The public attach and lend calls, for an object of any type. */

@@ -59,8 +59,8 @@ bool wgi_park_finds_dead(struct wgi_park *park, uint64_t owner)
 		park->probed = true;
 	}
 
-	const bool dead = probe ? wgi_owner_is_dead(segment, owner)
-	                        : wgi_owner_is_marked_dead(segment, owner);
+	const bool dead =
+		probe ? wgi_owner_is_dead(segment, owner) : wgi_owner_is_known_dead(segment, owner);
 
 	park->owners |= !dead;
 	return dead;
@@ -109,7 +109,7 @@ static enum wgi_sight watch_owner(struct wgi_park *park, uint64_t owner)
 		park->pid_retry = wgi_min(2 * park->pid_retry, WGI_TICK);
 	}
 	/* A verdict from before we listened alerted nobody. */
-	if (wgi_owner_is_marked_dead(&park->handle->segment, owner))
+	if (wgi_owner_is_known_dead(&park->handle->segment, owner))
 		wgi_park_limit(park, 0);
 	return sight;
 }
@@ -179,7 +179,7 @@ static struct survey watch_all(struct wgi_park *park, uint32_t top, wgi_owner_at
 		if (owner == 0)
 			continue;
 		park->owners = true;
-		survey.dead = wgi_owner_is_marked_dead(segment, owner);
+		survey.dead = wgi_owner_is_known_dead(segment, owner);
 		if (survey.dead || is_ours(park, owner))
 			continue;
 		if (!survey.others) {

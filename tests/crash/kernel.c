@@ -14,7 +14,7 @@
 #include <waitgroup.h>
 
 #include "base/futex.h"
-#include "monitor/ring.h"
+#include "watcher/ring.h"
 
 enum { OP_REQUEUE = 3, OP_CMP_REQUEUE = 4, FUTEX_WAITV = 449 };
 
@@ -364,7 +364,7 @@ int kernel_ppoll(struct pollfd *fds, nfds_t count, const struct timespec *timeou
 	}
 }
 
-/* These take the place of lib/monitor/ring.c. A ring is its thread's sleeps. */
+/* These take the place of lib/watcher/ring.c. A ring is its thread's sleeps. */
 
 void wgi_ring_try_calls(void)
 {

@@ -14,9 +14,9 @@
 #include "aftermath.h"
 #include "history.h"
 #include "modes.h"
-#include "monitor/ring.h"
 #include "snapshot.h"
 #include "stage.h"
+#include "watcher/ring.h"
 
 #define FIRST_LOWEST UINT32_MAX
 /* The model has too many worlds when more calls than this overlap. */

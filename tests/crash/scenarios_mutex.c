@@ -20,7 +20,7 @@ static bool writer_is_entering(const struct wgi_shared *segment)
 
 static bool reader_map_is_being_cleared(const struct wgi_shared *segment)
 {
-	return segment->lock.reader_epoch % 2;
+	return segment->lock.map_version % 2;
 }
 
 const struct scenario mutex_scenarios[] = {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The path of a death from the kernel to a sleeper: lib/monitor/deathwatch.c, lib/wait/owners.c and
+ * The path of a death from the kernel to a sleeper: lib/watcher/deathwatch.c, lib/wait/owners.c and
  * lib/wait/park.c. An owner dies at any moment, and its close is reported before its lock goes. Two
  * threads of one process wait for it, and another process may find the death first. There is no
  * tick, so both threads must be woken by the watcher alone, and neither while the owner lives.

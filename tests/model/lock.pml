@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The recoverable lock of lib/lock/lock.c. Actor 0 holds it at the start, and the other two want
+ * The recoverable lock of lib/lockword/lock.c. Actor 0 holds it at the start, and the other two want
  * it. Actor 1 may instead be a reader, which only waits for its turn. A search of the queue is one
  * step here, and the wakes that only make waiters watch a new holder are left out. A release may
  * always choose between a wake and a hand-off, so the model holds however hand-offs are rationed.

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * What lib/locks/locks.c adds to the lock: many words that share one queue, and holders that are
+ * What lib/locktable/locktable.c adds to the lock: many words that share one queue, and holders that are
  * found dead long after their seat has gone to another. lock.pml covers hand-offs and timeouts, so
  * here a release frees the word and wakes one waiter.
  *

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The rise and fall of queue_top in lib/lock/queue.c. Three waiters come and go, and each trims the
+ * The rise and fall of queue_top in lib/lockword/queue.c. Three waiters come and go, and each trims the
  * table as it leaves. Any of them may be killed or stopped for good, which here is simply never
  * running again. A waiter that has entered is always below the top, where searches find it.
  *

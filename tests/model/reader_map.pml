@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The map of readers in lib/mutex/reader_map.h. Two readers are threads of one handle, and either
+ * The map of readers in lib/rwmutex/reader-map.h. Two readers are threads of one handle, and either
  * may rely on the other's registration. A writer locks three times, may clear the map each time,
  * and may be killed at any step of that, whereupon the next lock is another writer's. A reader and
  * a writer are never inside together.

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The reader-writer protocol of lib/mutex/rwlock.h. The queue is lock.pml's business: here a
+ * The reader-writer protocol of lib/rwmutex/rwlock.h. The queue is lock.pml's business: here a
  * release simply wakes every writer. The map of readers is reader_map.pml's. Actor 0 writes, actor
  * 2 reads, and actor 1 does either.
  *

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The turnstile of lib/lock/turnstile.c, in front of a semaphore. Three waiters each take one permit,
+ * The turnstile of lib/lockword/turnstile.c, in front of a semaphore. Three waiters each take one permit,
  * and once two have come, each permit is posted when the last has been taken. An atomic block is one access to shared
  * memory, one search or one system call.
  *

@@ -6,13 +6,13 @@ if HAVE_CHECK
 suites =
 include $(srcdir)/segment/suites.am
 include $(srcdir)/owner/suites.am
-include $(srcdir)/monitor/suites.am
+include $(srcdir)/watcher/suites.am
 include $(srcdir)/wait/suites.am
 include $(srcdir)/group/suites.am
-include $(srcdir)/mutex/suites.am
+include $(srcdir)/rwmutex/suites.am
 include $(srcdir)/sem/suites.am
 include $(srcdir)/cond/suites.am
-include $(srcdir)/locks/suites.am
+include $(srcdir)/locktable/suites.am
 include $(srcdir)/api/suites.am
 
 TESTS = $(suites)

@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: MIT */
+/* Lock tables, as the calls that take an object of any type see them. locktable.c has the protocol.
+ */
+#ifndef WGI_LOCKTABLE_H
+#define WGI_LOCKTABLE_H
+
+#include "segment/snapshot.h"
+
+int wgi_locks_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot);
+
+#endif

@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: MIT */
+/* Starting and joining the library's threads, and noticing that the host has none left. */
+#include "watcher/thread.h"
+
+#include <fcntl.h>
+#include <link.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+
+/*
+ * Under mlockall() all of a stack is locked. Our own code needs little, but the last thread of a
+ * process to end also runs the host's exit handlers.
+ */
+static size_t stack_size = (size_t)256 * 1024;
+
+static int add_thread_locals(struct dl_phdr_info *module, size_t size, void *unused)
+{
+	(void)size, (void)unused;
+	for (size_t i = 0; i < module->dlpi_phnum; i++)
+		if (module->dlpi_phdr[i].p_type == PT_TLS)
+			stack_size += module->dlpi_phdr[i].p_memsz + module->dlpi_phdr[i].p_align;
+	return 0;
+}
+
+/* glibc takes a thread's variables out of its stack. Later, a fork could leave the loader locked.
+ */
+__attribute__((constructor)) static void measure_thread_locals(void)
+{
+	dl_iterate_phdr(add_thread_locals, NULL);
+}
+
+int wgi_thread_start(struct wgi_thread *thread, void *(*run)(void *), void *argument)
+{
+	pthread_attr_t attributes;
+	sigset_t all;
+	sigset_t saved;
+	int error = pthread_attr_init(&attributes);
+
+	if (error)
+		return -error;
+	pthread_attr_setstacksize(&attributes, stack_size);
+	sigfillset(&all);
+	pthread_sigmask(SIG_SETMASK, &all, &saved);
+	error = pthread_create(&thread->handle, &attributes, run, argument);
+	pthread_sigmask(SIG_SETMASK, &saved, NULL);
+	pthread_attr_destroy(&attributes);
+	return -error;
+}
+
+void wgi_thread_started(struct wgi_thread *thread)
+{
+	thread->id = (pid_t)syscall(SYS_gettid);
+}
+
+void wgi_thread_join(const struct wgi_thread *thread)
+{
+	wgi_process_unlock(WGI_LOCK_WATCHERS);
+
+	const int state = wgi_defer_cancel();
+
+	pthread_join(thread->handle, NULL);
+	wgi_restore_cancel(state);
+
+	const int64_t deadline = wgi_now() + WGI_TICK;
+
+	/* The kernel lets a join return just before the thread has left the process. */
+	while (syscall(SYS_tgkill, getpid(), thread->id, 0) == 0 && wgi_now() < deadline)
+		wgi_sleep(10 * WGI_US);
+	wgi_process_lock(WGI_LOCK_WATCHERS);
+}
+
+void wgi_read_proc(const char *path, char *text, size_t size)
+{
+	const int fd = open(path, O_RDONLY | O_CLOEXEC);
+	const ssize_t length = fd < 0 ? 0 : read(fd, text, size - 1);
+
+	text[length > 0 ? length : 0] = '\0';
+	if (fd >= 0)
+		close(fd);
+}
+
+bool wgi_thread_host_has_ended(unsigned ours)
+{
+	enum { STATE = 3, THREADS = 20 }; /* the numbers of the fields, in proc(5) */
+	char text[512];
+
+	wgi_read_proc("/proc/self/stat", text, sizeof(text));
+
+	const char *field = strrchr(text, ')');
+
+	/* A main thread that has exited stays as a zombie, and is still counted. */
+	if (!field || strncmp(field, ") Z", 3) != 0)
+		return false;
+	for (int number = STATE; field && number <= THREADS; number++)
+		field = strchr(field + 1, ' ');
+	return field && strtoul(field, NULL, 10) == ours + 1;
+}

@@ -17,26 +17,28 @@ include $(srcdir)/segment/sources.am
 include $(srcdir)/owner/sources.am
 include $(srcdir)/watcher/sources.am
 include $(srcdir)/wait/sources.am
+include $(srcdir)/queue/sources.am
 include $(srcdir)/lockword/sources.am
 include $(srcdir)/group/sources.am
 include $(srcdir)/rwmutex/sources.am
 include $(srcdir)/sem/sources.am
 include $(srcdir)/cond/sources.am
 include $(srcdir)/locktable/sources.am
+include $(srcdir)/waitset/sources.am
 
 # What spans the types.
-sources += about.c status.c types.c types.h unlink.c waitset.c
+sources += about.c backend.c status.c types.c types.h unlink.c
 
 if HAVE_LIBURING
-libwaitgroup_la_SOURCES = $(sources) watcher/ring.c
+libwaitgroup_la_SOURCES = $(sources) waitset/ring.c
 else
-libwaitgroup_la_SOURCES = $(sources) watcher/no-ring.c
+libwaitgroup_la_SOURCES = $(sources) waitset/no-ring.c
 endif
 
 AM_CPPFLAGS = $(WG_CPPFLAGS) $(URING_CFLAGS)
 AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS) -fno-semantic-interposition
 libwaitgroup_la_LIBADD = $(URING_LIBS)
-# dlclose() must leave the code in place for the watcher thread and the fork handlers.
+# dlclose() must leave the code in place for the threads of waitsets and the fork handlers.
 libwaitgroup_la_LDFLAGS = $(WG_LDFLAGS) -Wl,-z,nodelete -version-info 1:0:1 \
 	-Wl,--version-script=$(srcdir)/waitgroup.map
 EXTRA_libwaitgroup_la_DEPENDENCIES = waitgroup.map

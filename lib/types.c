@@ -6,7 +6,7 @@
 
 #include "group/group.h"
 #include "locktable/locktable.h"
-#include "lockword/queue.h"
+
 #include "rwmutex/mutex.h"
 #include "segment/name.h"
 #include "sem/sem.h"
@@ -15,7 +15,7 @@ static const struct wgi_type types[] = {
 	[WG_TYPE_GROUP] = {wgi_group_describe, wgi_group_wake_all, WGI_WORD_WAITING},
 	[WG_TYPE_MUTEX] = {wgi_mutex_describe, wgi_mutex_wake_all, WGI_GATE_WAITING},
 	[WG_TYPE_SEM] = {wgi_sem_describe, wgi_sem_wake_all, WGI_SEM_SLEEPERS},
-	[WG_TYPE_LOCKS] = {wgi_locks_describe, wgi_queue_wake_all, 0},
+	[WG_TYPE_LOCKS] = {wgi_locks_describe, wgi_locks_wake_all, 0},
 };
 
 const struct wgi_type *wgi_type_of(const struct wgi_segment *segment)

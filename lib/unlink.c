@@ -13,7 +13,6 @@
 
 /* A waiter is out of the kernel for a moment at each tick, so one check could miss it. */
 #define CHECKS_FOR_WAITERS 3
-#define BETWEEN_CHECKS     (500 * WGI_US)
 
 struct removal {
 	struct wgi_segment *segment;
@@ -41,15 +40,13 @@ static int remove_if(struct removal *removal, uint32_t bars, wgi_condition *cond
 /* A join that has been admitted holds the table until its task can be seen. */
 static int await_bookkeeping(struct wgi_segment *segment)
 {
-	const int64_t deadline = wgi_now() + WGI_STALL_LIMIT;
+	const wgi_u64 *const lock = &segment->shared->lock.word;
+	int64_t since = 0;
 
 	while (segment->type == WG_TYPE_GROUP &&
-	       !wgi_owner_is_dead(segment,
-	                          wgi_lock_holder(atomic_load(&segment->shared->lock.word)))) {
-		if (wgi_now() > deadline)
+	       !wgi_owner_has_exited(segment, wgi_lock_holder(atomic_load(lock))))
+		if (!wgi_keep_waiting(&since))
 			return -EBUSY;
-		wgi_sleep(BETWEEN_CHECKS);
-	}
 	return 0;
 }
 
@@ -84,7 +81,7 @@ static int if_unused(void *context, int fd)
 		if (error || check == CHECKS_FOR_WAITERS ||
 		    !(atomic_load(&segment->shared->word) & wgi_type_of(segment)->waiting))
 			break;
-		wgi_sleep(BETWEEN_CHECKS);
+		wgi_sleep(WGI_SLICE);
 	}
 	return error;
 }
@@ -152,7 +149,10 @@ int wg_unlink(const char *name)
 		wgi_segment_close(&segment);
 	} else if (file.st_mode &&
 	           (error == -EBADMSG || error == -EPROTONOSUPPORT || error == -EACCES)) {
+		const int state = wgi_defer_cancel();
+
 		error = wgi_remove_junk(path, &file);
+		wgi_restore_cancel(state);
 	}
 	free(path);
 	/* Somebody else removed it first. Whatever has the name now is newer, and stays. */

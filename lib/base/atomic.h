@@ -44,11 +44,16 @@ static inline int64_t wgi_min(int64_t a, int64_t b)
 	return a < b ? a : b;
 }
 
-static inline void wgi_atomic_max(_Atomic uint32_t *mark, uint32_t value)
+static inline int64_t wgi_max(int64_t a, int64_t b)
 {
-	uint32_t old = atomic_load(mark);
+	return a > b ? a : b;
+}
 
-	while (old < value && !wgi_cas(mark, &old, value))
+static inline void wgi_atomic_max(_Atomic uint32_t *object, uint32_t value)
+{
+	uint32_t old = atomic_load(object);
+
+	while (old < value && !wgi_cas(object, &old, value))
 		continue;
 }
 

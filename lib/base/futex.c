@@ -10,7 +10,7 @@
 #include "base/clock.h"
 
 /* From the kernel's ABI, since a musl toolchain need not have <linux/futex.h>. */
-enum { OP_WAKE = 1, OP_REQUEUE = 3, OP_CMP_REQUEUE = 4, OP_WAIT_BITSET = 9 };
+enum { OP_WAKE = 1, OP_REQUEUE = 3, OP_WAIT_BITSET = 9 };
 
 /* gVisor repeats a requeue onto the same address this many times, so it cannot be INT32_MAX. */
 #define MOST_SLEEPERS_COUNTED 16384
@@ -71,15 +71,6 @@ int wgi_futex_wake(const wgi_u32 *futex, int32_t count)
 	const int woken = futex_call(futex, OP_WAKE, (uint32_t)count, 0);
 
 	return woken < 0 ? 0 : woken;
-}
-
-bool wgi_futex_move(const wgi_u32 *from, const wgi_u32 *to)
-{
-	const int saved = errno;
-	const long moved = syscall(SYS_futex, from, OP_CMP_REQUEUE, 0, (uintptr_t)1, to, 0);
-
-	errno = saved;
-	return moved > 0;
 }
 
 uint32_t wgi_futex_sleepers(const wgi_u32 *futex)

@@ -27,8 +27,6 @@ int wgi_futex_wait(const wgi_u32 *futex, uint32_t expected, int64_t until);
 int wgi_futex_waitv(const struct wgi_waitv *futexes, uint32_t count, int64_t until);
 /* Returns how many it woke. The memory is not read, and may be unmapped by now. */
 int wgi_futex_wake(const wgi_u32 *futex, int32_t count);
-/* Moves one sleeper, still asleep, provided that *from is 0. Returns whether it did. */
-bool wgi_futex_move(const wgi_u32 *from, const wgi_u32 *to);
 /* It counts no further than 16,384. */
 uint32_t wgi_futex_sleepers(const wgi_u32 *futex);
 void wgi_sleep(int64_t interval);

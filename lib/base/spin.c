@@ -1,22 +1,26 @@
 /* SPDX-License-Identifier: MIT */
-/* Spinning before a sleep, with a history that says whether it has paid lately. */
+/*
+ * Spinning before a sleep, with a history that says whether it has paid lately.
+ *
+ * A spin for an event pays if it ends within about the cost of sleeping and waking. A spin for a
+ * lock pays whenever it succeeds, since it also saves the holder a wake and leaves no core idle.
+ *
+ * Where spinning for an event has not paid, the partner may need this very core. So the caller
+ * yields once instead, which is cheaper than a sleep and a wake. But a yield gives a whole time
+ * slice to any busy process on the core, so one that takes long stops all yields for a while.
+ */
 #include "base/spin.h"
 
-#include "base/clock.h"
+#include <sched.h>
 
-/*
- * A spin pays if it ends within about the cost of sleeping and waking. It may go on for as long
- * as a sleeping partner takes to run, or two partners that both sleep would never find out that
- * both could spin. A spin for a lock pays whenever it succeeds, since it also saves the holder a
- * wake and leaves no core idle.
- */
-#define PAYS_WITHIN   (5 * WGI_US)
-#define GIVE_UP_AFTER (40 * WGI_US)
+#include "base/clock.h"
 
 #define PAUSES_PER_CLOCK  32u
 #define FIRST_LOCK_STRIDE 32u
 #define LAST_LOCK_STRIDE  128u
 #define PAUSES_AFTER_LOSS 64u
+/* Yields that do not pay may take one part in so many of the time. */
+#define YIELD_SHARE 256
 
 /*
  * The history: waits still to skip, a late success to be confirmed, and recent losses. It is a hint
@@ -62,6 +66,24 @@ static void record_loss(wgi_u32 *history)
 	wgi_store_relaxed(history, losses << LOSS_SHIFT | ((UINT32_C(1) << losses) - 1) >> 1);
 }
 
+/* Returns whether it yielded. */
+static bool yield_unless_banned(void)
+{
+	/* A hint for the whole process, which orders nothing. */
+	static wgi_i64 banned_until;
+	const int64_t began = wgi_now();
+
+	if (began < wgi_load_relaxed(&banned_until))
+		return false;
+	sched_yield();
+
+	const int64_t taken = wgi_now() - began;
+
+	if (taken > WGI_MOMENT)
+		wgi_store_relaxed(&banned_until, began + YIELD_SHARE * wgi_min(taken, WGI_TICK));
+	return true;
+}
+
 bool wgi_spin_again(struct wgi_spin *spin)
 {
 	if (spin->over)
@@ -79,7 +101,7 @@ bool wgi_spin_again(struct wgi_spin *spin)
 
 	if (spin->brief && (spin->kind == WGI_SPIN_FOR_EVENT || spin->pauses >= PAUSES_PER_CLOCK)) {
 		spin->over = true;
-		return false;
+		return spin->kind == WGI_SPIN_FOR_EVENT && yield_unless_banned();
 	}
 	if (spin->pauses >= PAUSES_PER_CLOCK) {
 		const int64_t now = wgi_now();
@@ -87,8 +109,9 @@ bool wgi_spin_again(struct wgi_spin *spin)
 		if (spin->started == 0)
 			spin->started = now;
 		spin->pauses = 0;
-		spin->late = spin->kind == WGI_SPIN_FOR_EVENT && now - spin->started > PAYS_WITHIN;
-		if (now - spin->started > GIVE_UP_AFTER) {
+		spin->late = spin->kind == WGI_SPIN_FOR_EVENT &&
+		             now - spin->started > WGI_SPIN_PAYS_WITHIN;
+		if (now - spin->started > WGI_SPIN_LIMIT) {
 			record_loss(spin->history);
 			spin->over = true;
 			return false;

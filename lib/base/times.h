@@ -20,7 +20,7 @@
 /* Far back in a queue. It can take two to find that all ahead are dead, and two fit in a second. */
 #define WGI_FAR_TICK (450 * WGI_MS)
 /* Otherwise. It keeps the promises that say "within a second". */
-#define WGI_IDLE_TICK (500 * WGI_MS)
+#define WGI_IDLE_TICK (900 * WGI_MS)
 
 /* Seeing deaths. */
 

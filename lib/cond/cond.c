@@ -35,7 +35,7 @@
  *     a signaller, before its wake           the signal is lost
  *     either, inside the mutex               the mutex's own recovery, or the waiter's timeout
  *
- * A lost signal costs one tick of 500 ms, at which every sleeper locks and calls ready() anyway.
+ * A lost signal costs one tick, at which every sleeper locks and calls ready() anyway.
  *
  * The model is tests/model/cond.pml, and the crash points are in tests/crash/scenarios_cond.c.
  */
@@ -180,17 +180,16 @@ static void await_signal(struct wgi_park *park, struct wgi_cond *cond, uint32_t 
 		}
 	}
 	if (add_sleeper(cond, signals)) {
-		wgi_park_sleep(park, wgi_low_half(&cond->word), signals);
+		if (wgi_park_on(park, wgi_low_half(&cond->word), signals) == WGI_PENDING)
+			wgi_park_sleep(park);
 		remove_sleeper(cond);
 	}
 }
 
 /* The error that ends the wait unless the predicate is true by now, or 0. */
-static int ending_of(struct wgi_park *park, int64_t time_left)
+static int ending_of(const struct wgi_park *park, int64_t time_left)
 {
-	const int error = wgi_park_error(park);
-
-	return error || time_left > 0 ? error : -ETIMEDOUT;
+	return park->ending || time_left > 0 ? park->ending : -ETIMEDOUT;
 }
 
 /* Lets go of the mutex until there is a reason to try again. Returns as a lock call does. */
@@ -206,8 +205,7 @@ static int wait_once(struct wgi_park *park, struct wgi_cond *cond, wg_mutex *mut
 	const int64_t time_left = wgi_park_time_left(park);
 
 	*ending = ending_of(park, time_left);
-	result = wg_mutex_timedlock(mutex, *ending ? 0 : time_left,
-	                            wgi_park_flags(park) & WG_INTERRUPTIBLE);
+	result = wg_mutex_timedlock(mutex, *ending ? 0 : time_left, park->flags & WG_INTERRUPTIBLE);
 	/* We will not call ready(), so a signal that was spent on us goes to another. */
 	if (result != 0 && was_signalled(cond, signals))
 		wake(cond, atomic_load(&cond->word), 1);

@@ -67,30 +67,36 @@ int wg_cell_done(wg_cell *cell)
 	return add(cell, -1);
 }
 
+struct wait {
+	struct wgi_park park;
+	wgi_u64 *field;
+	uint64_t joined;
+};
+
+static int step(struct wgi_park *park)
+{
+	const struct wait *const wait = wgi_container(park, struct wait, park);
+	uint64_t word = atomic_load(wait->field);
+
+	while (!wgi_word_round_over(word, wait->joined))
+		if (wgi_word_prepare_sleep(wait->field, &word, 0))
+			return wgi_park_on(park, wgi_low_half(wait->field), (uint32_t)word);
+	return 0;
+}
+
 static WGI_SLOW_PATH int wait_slowly(struct wgi_cell *self, int64_t timeout_ns, unsigned flags)
 {
-	struct wgi_park park;
-	int error = 0;
+	struct wait wait;
 
 	if (timeout_ns == 0)
 		return wgi_word_is_idle(atomic_load(&self->word)) ? 0 : -ETIMEDOUT;
-
-	const uint64_t joined = wgi_word_join_round(&self->word);
-
-	if (wgi_word_is_idle(joined))
+	wait.field = &self->word;
+	wait.joined = wgi_word_join_round(&self->word);
+	if (wgi_word_is_idle(wait.joined))
 		return 0;
-	wgi_word_spin(&self->word, joined, &self->spin);
-	wgi_park_begin(&park, NULL, timeout_ns, flags);
-	while (!error) {
-		uint64_t word = atomic_load(&self->word);
-
-		if (wgi_word_round_over(word, joined))
-			break;
-		if (wgi_word_prepare_sleep(&self->word, &word, 0))
-			error = wgi_park_sleep(&park, wgi_low_half(&self->word), (uint32_t)word);
-	}
-	wgi_park_end(&park);
-	return error;
+	wgi_word_spin(&self->word, wait.joined, &self->spin);
+	wgi_park_begin(&wait.park, NULL, timeout_ns, flags);
+	return wgi_park_run(&wait.park, step);
 }
 
 int wg_cell_wait(wg_cell *cell, int64_t timeout_ns, unsigned flags)

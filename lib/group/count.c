@@ -31,7 +31,7 @@
 #include "base/checkers.h"
 #include "group/group.h"
 #include "group/word.h"
-#include "lockword/turnstile.h"
+
 #include "segment/file.h"
 
 bool wgi_group_declare_over(struct wgi_segment *segment, struct wgi_view *view)
@@ -49,7 +49,7 @@ bool wgi_group_declare_over(struct wgi_segment *segment, struct wgi_view *view)
 	return true;
 }
 
-/* The dead must have been marked. Returns whether the round of `word` is over for its waiters. */
+/* The dead must be known to be. Returns whether the round of `word` is over for its waiters. */
 static bool end_round(struct wgi_handle *handle, uint64_t word)
 {
 	struct wgi_view view;
@@ -144,8 +144,9 @@ static void fill_in(struct wgi_segment *segment, const struct wgi_view *view,
 	status->canceled = view->totals.last_cancel > view->totals.cleared;
 	status->ended = view->totals.ended;
 	status->limit = atomic_load(&segment->shared->limit);
-	status->waiters = wgi_futex_sleepers(wgi_low_half(&segment->shared->word));
-	wgi_turnstile_describe(segment, &segment->shared->vacancy, snapshot);
+	status->waiters = wgi_futex_sleepers(wgi_low_half(&segment->shared->word)) +
+	                  wgi_futex_sleepers(&segment->shared->vacancy);
+	wgi_queue_describe(wgi_table_joiners(segment), 0, snapshot);
 }
 
 int wgi_group_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot)

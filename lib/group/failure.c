@@ -104,7 +104,7 @@ static int clear(wg_group *group, wg_status **status)
 	struct wgi_view view;
 	int error = wgi_handle_check(group);
 
-	/* The view finds and marks the dead owners, so that they are not probed under the lock. */
+	/* The view finds the dead owners, so that they are not probed under the lock. */
 	if (!error)
 		error = wgi_view_take(&group->handle.segment, &view, NULL);
 	if (!error)

@@ -7,10 +7,6 @@
 
 #include "base/checkers.h"
 #include "group/word.h"
-#include "lockword/queue.h"
-
-/* Long enough to outlast a running holder. */
-#define BRIEFLY (50 * WGI_US)
 
 int wg_open(const char *name, unsigned flags, mode_t mode, int32_t count, wg_group **group)
 {
@@ -48,8 +44,8 @@ void wgi_group_put(wg_group *group)
 	if (atomic_fetch_sub(&group->references, 1) > 1)
 		return;
 	wgi_handle_retire(&group->handle);
-	for (wg_task *task = atomic_load(&group->tasks); task;) {
-		wg_task *const next = task->next;
+	for (struct wgi_task *task = atomic_load(&group->tasks); task;) {
+		struct wgi_task *const next = task->next;
 
 		free(task);
 		task = next;
@@ -65,11 +61,11 @@ static void await_releasing_threads(const wg_group *group)
 {
 	const struct wgi_seat *const seat = &group->handle.seat;
 
-	for (const wg_task *task = atomic_load(&group->tasks); task; task = task->next)
+	for (const struct wgi_task *task = atomic_load(&group->tasks); task; task = task->next)
 		while (atomic_load(&task->leaving) == seat->owner)
-			wgi_sleep(BRIEFLY);
+			wgi_sleep(WGI_MOMENT);
 	while (atomic_load(&seat->busy) > 0)
-		wgi_sleep(BRIEFLY);
+		wgi_sleep(WGI_MOMENT);
 }
 
 /*
@@ -83,11 +79,11 @@ static void abandon_tasks(wg_group *group)
 	struct wgi_table table;
 	bool locked = false;
 
-	for (wg_task *task = atomic_load(&group->tasks); task; task = task->next) {
+	for (struct wgi_task *task = atomic_load(&group->tasks); task; task = task->next) {
 		if (task->owner != owner)
 			continue;
 		/* Behind a stopped process, they are left for whoever finds the seat vacant. */
-		if (!locked && wgi_table_lock(&table, handle, &handle->seat, WGI_BOOKKEEPING_GRACE,
+		if (!locked && wgi_table_lock(&table, handle, &handle->seat, WGI_TICK,
 		                              WGI_PARK_IGNORE_REMOVAL))
 			return;
 		locked = true;
@@ -109,9 +105,9 @@ void wg_close(wg_group *group)
 		 * A waitset may keep the handle open, but the owner must die now. The lock keeps
 		 * the set's checks from using the seat meanwhile.
 		 */
-		wgi_process_lock(WGI_LOCK_WATCHERS);
+		wgi_process_lock(WGI_LOCK_WAITSETS);
 		wgi_handle_retire(&group->handle);
-		wgi_process_unlock(WGI_LOCK_WATCHERS);
+		wgi_process_unlock(WGI_LOCK_WAITSETS);
 	}
 	wgi_group_put(group);
 }
@@ -161,11 +157,11 @@ int wg_done(wg_group *group)
 int wgi_group_recover(struct wgi_handle *handle)
 {
 	struct wgi_table table;
-	int error = wgi_handle_seat(handle);
+	int error = wgi_handle_seat(handle, wgi_now() + WGI_SEARCH_LIMIT);
 
 	if (!error)
-		error = wgi_table_lock(&table, handle, &handle->seat, BRIEFLY,
-		                       WGI_PARK_IGNORE_REMOVAL | WGI_PARK_NESTED);
+		error = wgi_table_lock(&table, handle, &handle->seat, WGI_MOMENT,
+		                       WGI_PARK_IGNORE_REMOVAL);
 	if (error)
 		return error;
 	wgi_table_reap(&table);
@@ -175,10 +171,9 @@ int wgi_group_recover(struct wgi_handle *handle)
 
 void wgi_group_wake_all(struct wgi_segment *segment)
 {
-	wgi_queue_wake_all(segment);
+	wgi_queue_wake_all((struct wgi_queue){segment, WGI_FOR_LOCK, 0});
 	if (wgi_word_notify(&segment->shared->word))
 		wgi_word_wake(&segment->shared->word);
 	wgi_table_wake_joiners(segment);
-	wgi_table_wake_supervisors(&segment->shared->on_cancel);
-	wgi_table_wake_supervisors(&segment->shared->on_failure);
+	wgi_table_wake_supervisors(segment, true);
 }

@@ -5,20 +5,16 @@
 
 #include "group/view.h"
 
-/*
- * How long a call waits for another process's bookkeeping even when its own timeout is shorter,
- * so that a join with no timeout does not fail merely because another was under way.
- */
-#define WGI_BOOKKEEPING_GRACE WGI_TICK
-
-struct wg_task {
+/* What a wg_task points into: see task.c. */
+struct wgi_task {
 	wg_group *group;
 	uint64_t owner;  /* 0 once it has left */
 	wgi_u64 leaving; /* its owner, while a thread is inside the leave; else 0 */
 	uint32_t index;
-	bool limited;  /* it joined under a limit */
-	wg_task *next; /* in the group's list of all */
-	wg_task *_Atomic next_spare;
+	bool limited;          /* it joined under a limit */
+	_Atomic uint8_t uses;  /* how many tasks have left it, modulo 256 */
+	struct wgi_task *next; /* in the group's list of all */
+	struct wgi_task *_Atomic next_spare;
 };
 
 struct wg_group {
@@ -27,18 +23,18 @@ struct wg_group {
 	 * These lists change under the table's lock, which orders their relaxed loads. One release
 	 * store changes each, so a child that is forked at any moment finds them whole.
 	 */
-	wg_task *_Atomic tasks;
-	wg_task *_Atomic spare_tasks;
-	wgi_u64 supervised_from; /* 1 + the cleared mark at the last wgp_join(), until its leave */
+	struct wgi_task *_Atomic tasks;
+	struct wgi_task *_Atomic spare_tasks;
+	wgi_u64 supervised_from;     /* 1 + `cleared` at the last wgp_join(), until its leave */
 	_Atomic uint32_t references; /* the caller's, and one for each waitset */
-	struct wgi_list memberships; /* under WGI_LOCK_WATCHERS */
+	struct wgi_list memberships; /* under WGI_LOCK_WAITSETS */
 };
 
 void wgi_group_get(wg_group *group);
 void wgi_group_put(wg_group *group);
 
 /*
- * Finishes a dead holder's change and reaps the tasks of marked dead owners, if that can be done at
+ * Finishes a dead holder's change and reaps the tasks of known dead owners, if that can be done at
  * once. -ETIMEDOUT if the table is busy; any other error means that no seat is to be had.
  */
 int wgi_group_recover(struct wgi_handle *handle);

@@ -52,12 +52,12 @@ void wgi_totals_complete(const struct wgi_shared *shared, struct wgi_totals *tot
 /* Every failure that has taken place, but for deaths that nobody has reaped. No system call. */
 struct wgi_totals wgi_totals_now(const struct wgi_shared *shared);
 
-/* What the failures after number `mark` make of a wait: 0, -ECANCELED or -EOWNERDEAD. */
-static inline int wgi_totals_outcome(const struct wgi_totals *totals, uint64_t mark)
+/* What the failures after number `cleared` make of a wait: 0, -ECANCELED or -EOWNERDEAD. */
+static inline int wgi_totals_outcome(const struct wgi_totals *totals, uint64_t cleared)
 {
-	if (totals->last_death > mark)
+	if (totals->last_death > cleared)
 		return -EOWNERDEAD;
-	return totals->failed > mark ? -ECANCELED : 0;
+	return totals->failed > cleared ? -ECANCELED : 0;
 }
 
 void wgi_failure_write(struct wgi_failure *record, uint64_t number, const wg_failure_info *failure);

@@ -31,8 +31,6 @@
 #include "group/table.h"
 #include "group/word.h"
 
-#define POLL_EVERY (100 * WGI_US)
-
 wg_failure_info wgi_mailbox_details(const struct wgi_shared *shared, const struct wgi_posts *posts,
                                     uint32_t position, char label[WGI_LABEL_SIZE])
 {
@@ -63,17 +61,12 @@ static bool is_canceled(const struct wgi_shared *shared)
 static bool wake_everyone(struct wgi_segment *segment, bool cancel)
 {
 	struct wgi_shared *const shared = segment->shared;
-	int supervisors = 0;
 
 	if (wgi_word_notify(&shared->word))
 		wgi_word_wake(&shared->word);
 	wgi_table_wake_joiners(segment);
-	supervisors += wgi_table_wake_supervisors(&shared->on_failure);
-	if (cancel)
-		supervisors += wgi_table_wake_supervisors(&shared->on_cancel);
-	else if (supervisors == 0)
-		supervisors += wgi_futex_wake(&shared->on_cancel, 1);
-	return supervisors > 0;
+	return wgi_table_wake_supervisors(segment, cancel) > 0 ||
+	       wgi_futex_wake(&shared->on_cancel, 1) > 0;
 }
 
 void wgi_mailbox_post(struct wgi_segment *segment, const wg_failure_info *failure)
@@ -103,5 +96,5 @@ void wgi_mailbox_post(struct wgi_segment *segment, const wg_failure_info *failur
 		return;
 	for (const int64_t deadline = wgi_now() + WGI_TICK;
 	     wgi_mailbox_has_posts(shared) && wgi_now() < deadline;)
-		wgi_sleep(POLL_EVERY);
+		wgi_sleep(WGI_MOMENT);
 }

@@ -40,7 +40,7 @@
 #include "base/label.h"
 #include "group/mailbox.h"
 #include "group/word.h"
-#include "lockword/turnstile.h"
+#include "lockword/release.h"
 
 #define MAP_BITS 64u
 
@@ -89,11 +89,11 @@ static bool signal_vacancy(struct wgi_shared *shared)
 	return (vacancy & WGI_VACANCY_SLEEPERS) && wgi_cas(&shared->vacancy, &vacancy, vacancy + 1);
 }
 
-/* Only the first in line sleeps there, with any joiner that is not in the queue at all. */
+/* Only joiners that wait out of turn sleep on the futex itself. */
 static void wake_vacancy(struct wgi_segment *segment)
 {
-	if (wgi_futex_wake(&segment->shared->vacancy, WGI_EVERYONE) == 0)
-		wgi_turnstile_hurry(segment);
+	wgi_queue_wake_first(wgi_table_joiners(segment));
+	wgi_futex_wake(&segment->shared->vacancy, WGI_EVERYONE);
 }
 
 void wgi_table_wake_joiners(struct wgi_segment *segment)
@@ -102,14 +102,28 @@ void wgi_table_wake_joiners(struct wgi_segment *segment)
 		wake_vacancy(segment);
 }
 
-int wgi_table_wake_supervisors(wgi_u32 *futex)
+/* Returns whether a wake is owed. */
+static bool signal_supervisors(wgi_u32 *futex)
 {
 	uint32_t seen = atomic_load(futex);
 
 	/* Always a swap: a supervisor that sets its flag after it then sees the failure. */
 	while (!wgi_cas(futex, &seen, (seen | WGI_VACANCY_SLEEPERS) + 1))
 		continue;
-	return seen & WGI_VACANCY_SLEEPERS ? wgi_futex_wake(futex, WGI_EVERYONE) : 0;
+	return seen & WGI_VACANCY_SLEEPERS;
+}
+
+int wgi_table_wake_supervisors(struct wgi_segment *segment, bool canceled)
+{
+	struct wgi_shared *const shared = segment->shared;
+	int woken = 0;
+
+	if (signal_supervisors(&shared->on_failure))
+		woken = wgi_queue_wake_all((struct wgi_queue){segment, WGI_FOR_FAILURE, 0}) +
+		        wgi_futex_wake(&shared->on_failure, WGI_EVERYONE);
+	if (canceled && signal_supervisors(&shared->on_cancel))
+		woken += wgi_futex_wake(&shared->on_cancel, WGI_EVERYONE);
+	return woken;
 }
 
 static inline void set_owner(struct wgi_table *table, uint32_t index, uint64_t owner)
@@ -236,7 +250,7 @@ static inline struct change no_change(const struct wgi_table *table)
 static void add_failure(struct wgi_shared *shared, struct wgi_totals *totals,
                         const wg_failure_info *failure)
 {
-	const uint64_t slot = totals->failed - totals->cleared;
+	const uint64_t position = totals->failed - totals->cleared;
 	const uint64_t last_cancel = wgi_ledger_last_cancel(shared, totals->failed);
 
 	if (failure->reason == WG_REASON_CANCEL) {
@@ -249,8 +263,8 @@ static void add_failure(struct wgi_shared *shared, struct wgi_totals *totals,
 		atomic_store(&shared->cancel, last_cancel);
 	}
 	totals->failed++;
-	if (slot < WGI_FAILURES_KEPT)
-		wgi_failure_write(&shared->failures[slot], totals->failed, failure);
+	if (position < WGI_FAILURES_KEPT)
+		wgi_failure_write(&shared->failures[position], totals->failed, failure);
 	if (failure->died)
 		totals->last_death = totals->failed;
 }
@@ -301,46 +315,55 @@ static inline void begin(struct wgi_table *table, struct wgi_handle *handle,
 bool wgi_table_try_lock(struct wgi_table *table, struct wgi_handle *handle,
                         const struct wgi_seat *seat)
 {
-	const uint64_t taken = wgi_lock_try(handle, seat->owner);
+	const uint64_t taken = wgi_lock_try(wgi_lock_word(handle), seat->owner);
 
 	if (taken)
 		begin(table, handle, seat, taken);
 	return taken;
 }
 
+struct wait {
+	struct wgi_lock_wait lock;
+	uint64_t owner;
+};
+
+static int step_for_lock(struct wgi_park *park)
+{
+	struct wait *const wait = wgi_container(park, struct wait, lock.park);
+
+	return wgi_lock_take(&wait->lock, wait->owner);
+}
+
 int wgi_table_lock(struct wgi_table *table, struct wgi_handle *handle, const struct wgi_seat *seat,
                    int64_t timeout, unsigned flags)
 {
-	struct wgi_park park;
-	uint64_t taken = 0;
+	struct wait wait;
 
 	if (wgi_table_try_lock(table, handle, seat))
 		return 0;
-	wgi_park_begin(&park, handle, timeout, flags | WGI_PARK_SHORT_TICK);
+	wgi_lock_wait_begin(&wait.lock, wgi_lock_of(handle), timeout, flags);
+	wait.owner = seat->owner;
 
-	const int error = wgi_lock_acquire(&park, seat->owner, &taken);
+	const int error = wgi_park_run(&wait.lock.park, step_for_lock);
 
-	wgi_park_end(&park);
 	if (!error)
-		begin(table, handle, seat, taken);
+		begin(table, handle, seat, wait.lock.taken);
 	return error;
 }
 
 void wgi_table_unlock(struct wgi_table *table)
 {
-	struct wgi_shared *const shared = shared_of(table);
-	const uint64_t claim = wgi_lock_grant(table->seat->owner);
+	const struct wgi_lock_ref lock = wgi_lock_of(table->handle);
+	const uint64_t grant = wgi_lock_grant(table->seat->owner);
 
-	if (!wgi_lock_try_release(table->handle, claim))
-		wgi_lock_release_slowly(table->handle, claim);
+	if (!wgi_lock_try_release(lock, grant))
+		wgi_lock_release(lock, grant);
 	if (table->wake_waiters)
-		wgi_word_wake(&shared->word);
+		wgi_word_wake(&shared_of(table)->word);
 	if (table->wake_joiners)
 		wake_vacancy(&table->handle->segment);
 	if (wgi_unlikely(table->failed))
-		wgi_table_wake_supervisors(&shared->on_failure);
-	if (wgi_unlikely(table->canceled))
-		wgi_table_wake_supervisors(&shared->on_cancel);
+		wgi_table_wake_supervisors(&table->handle->segment, table->canceled);
 }
 
 static inline uint32_t first_free(const struct wgi_shared *shared)
@@ -498,21 +521,25 @@ uint64_t wgi_table_owner(struct wgi_segment *segment, uint32_t index)
 
 bool wgi_table_is_abandoned(struct wgi_park *park)
 {
-	const uint64_t lock = atomic_load(wgi_lock_word(wgi_park_handle(park)));
+	const uint64_t lock = atomic_load(wgi_lock_word(park->handle));
 	const uint64_t holder = wgi_lock_holder(lock);
 
-	if (holder == 0)
-		return lock & WGI_LOCK_DIED;
-	if (wgi_park_finds_dead(park, holder))
-		return true;
-	wgi_park_watch(park, holder);
-	return false;
+	return holder == 0 ? lock & WGI_LOCK_DIED : wgi_lock_holder_has_gone(park, holder);
+}
+
+/* A wgi_next_owner. */
+static uint64_t next_task_owner(struct wgi_segment *segment, uint32_t *index)
+{
+	uint64_t owner = 0;
+
+	while (owner == 0 && (*index = wgi_table_next(segment, *index)) != WGI_NO_TASK)
+		owner = wgi_table_owner(segment, (*index)++);
+	return owner;
 }
 
 bool wgi_table_sweep(struct wgi_park *park)
 {
 	const bool abandoned = wgi_table_is_abandoned(park);
-	const uint32_t top = wgi_table_top(&wgi_park_handle(park)->segment);
 
-	return wgi_park_sweep(park, top, wgi_table_owner) || abandoned;
+	return wgi_park_sweep(park, next_task_owner) || abandoned;
 }

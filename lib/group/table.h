@@ -39,24 +39,35 @@ void wgi_table_record(struct wgi_table *table, const wg_failure_info *failure);
 /* Takes a unit out of the counter, and releases it only after recording the failure. */
 int wgi_table_fail(struct wgi_table *table, const wg_failure_info *failure);
 void wgi_table_clear(struct wgi_table *table);
-/* Records a death for each task whose owner is marked dead. */
+/* Records a death for each task whose owner is known to be dead. */
 void wgi_table_reap(struct wgi_table *table);
 
 /* The rest needs no lock. */
 
+static inline struct wgi_queue wgi_table_joiners(struct wgi_segment *segment)
+{
+	return (struct wgi_queue){segment, WGI_FOR_ROOM, 0};
+}
+
+/* Has the next vacancy or failure wake the first joiner. Returns the value of `vacancy`. */
+static inline uint32_t wgi_table_expect_vacancy(struct wgi_shared *shared)
+{
+	return atomic_fetch_or(&shared->vacancy, WGI_VACANCY_SLEEPERS) | WGI_VACANCY_SLEEPERS;
+}
+
 /* Makes the first joiner at the limit check again. If it leaves the queue, it wakes the next. */
 void wgi_table_wake_joiners(struct wgi_segment *segment);
-/* Likewise for those who sleep on `on_cancel` or `on_failure`. Returns how many woke. */
-int wgi_table_wake_supervisors(wgi_u32 *futex);
+/* Wakes the fail-fast supervisors, and for a cancel the others too. Returns how many woke. */
+int wgi_table_wake_supervisors(struct wgi_segment *segment, bool canceled);
 /* One more than the highest task record in use. */
 uint32_t wgi_table_top(struct wgi_segment *segment);
-/* Whether the lock's holder has died, so that a change may be unfinished. If not, it is watched. */
+/* Whether the lock's holder has gone, so that a change may be unfinished.  */
 bool wgi_table_is_abandoned(struct wgi_park *park);
 /* Whether anyone is dead that has a task, even one that is only in the journal so far. */
 bool wgi_table_sweep(struct wgi_park *park);
 /* The first record in use from `index` on, or WGI_NO_TASK. */
 uint32_t wgi_table_next(struct wgi_segment *segment, uint32_t index);
-/* A wgi_owner_at. */
+/* The owner of a task record, or 0. */
 uint64_t wgi_table_owner(struct wgi_segment *segment, uint32_t index);
 
 static inline uint64_t wgi_task_pid_field(uint64_t owner, pid_t pid)

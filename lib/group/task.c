@@ -1,46 +1,73 @@
 /* SPDX-License-Identifier: MIT */
-/* Tasks: joining, under a limit if there is one, leaving, and forking a child as a task. */
+/*
+ * Tasks: joining, under a limit if there is one, leaving, and forking a child as a task.
+ *
+ * A handle keeps the memory of tasks that have left, and uses it again. So that a second leave
+ * cannot end a later task, the wg_task pointer that a caller gets also says which use it is for. It
+ * points that many bytes into a block of 256, and is never dereferenced as it is.
+ */
 #include <stdlib.h>
+#include <string.h>
 #include <waitgroup-private.h>
 
 #include "base/checkers.h"
 #include "group/group.h"
 #include "group/mailbox.h"
 #include "group/word.h"
-#include "lockword/turnstile.h"
 
 struct join {
 	wg_group *group;
-	const struct wgi_seat *seat;
+	struct wgi_seat *seat;
 	const char *label;
 	unsigned flags;
-	wg_task *task;    /* NULL to have one of the group's spares */
-	bool may_pass;    /* it need not give way to the queue: it is first there, or cannot wait */
-	uint32_t vacancy; /* the value to sleep on at the limit */
-	uint64_t cleared; /* the mark, when the join began */
+	struct wgi_task *task; /* NULL to have one of the group's spares */
+	bool gives_way;        /* under a limit, it is another's turn */
+	uint64_t cleared;      /* the ledger's, when the join began */
 };
 
 #define AT_LIMIT 1
 
 #define JOIN_FLAGS (WG_CLAIM | WG_INTERRUPTIBLE)
 
-static void enlist(wg_group *group, wg_task *task)
+#define TASK_BLOCK (UINT8_MAX + 1u)
+_Static_assert(sizeof(struct wgi_task) <= TASK_BLOCK, "a task does not fit in its block");
+
+static struct wgi_task *new_task(void)
+{
+	struct wgi_task *const task = aligned_alloc(TASK_BLOCK, TASK_BLOCK);
+
+	return task ? memset(task, 0, sizeof(*task)) : NULL;
+}
+
+/* The count of uses changes under the table's lock, which orders these relaxed accesses. */
+static inline wg_task *pointer_for(struct wgi_task *task)
+{
+	return (wg_task *)((char *)task + wgi_load_relaxed(&task->uses));
+}
+
+static inline struct wgi_task *task_of(wg_task *pointer)
+{
+	return (void *)((char *)pointer - (uintptr_t)pointer % TASK_BLOCK);
+}
+
+static void enlist(wg_group *group, struct wgi_task *task)
 {
 	task->group = group;
 	task->next = wgi_load_relaxed(&group->tasks);
 	wgi_store_release(&group->tasks, task);
 }
 
-static void make_spare(wg_group *group, wg_task *task)
+static void make_spare(wg_group *group, struct wgi_task *task)
 {
 	task->owner = 0;
+	wgi_store_relaxed(&task->uses, (uint8_t)(wgi_load_relaxed(&task->uses) + 1));
 	wgi_store_relaxed(&task->next_spare, wgi_load_relaxed(&group->spare_tasks));
 	wgi_store_release(&group->spare_tasks, task);
 }
 
-static WGI_SLOW_PATH wg_task *new_spare(wg_group *group)
+static WGI_SLOW_PATH struct wgi_task *new_spare(wg_group *group)
 {
-	wg_task *const task = calloc(1, sizeof(*task));
+	struct wgi_task *const task = new_task();
 
 	if (task) {
 		enlist(group, task);
@@ -50,19 +77,21 @@ static WGI_SLOW_PATH wg_task *new_spare(wg_group *group)
 }
 
 /* Returns the link to a spare that no thread is still leaving, or NULL without memory. */
-static inline wg_task *_Atomic *find_spare(wg_group *group)
+static inline struct wgi_task *_Atomic *find_spare(wg_group *group)
 {
-	wg_task *_Atomic *link = &group->spare_tasks;
+	struct wgi_task *_Atomic *link = &group->spare_tasks;
 
-	for (wg_task *task = NULL; (task = wgi_load_relaxed(link)) != NULL;
+	for (struct wgi_task *task = NULL; (task = wgi_load_relaxed(link)) != NULL;
 	     link = &task->next_spare)
 		if (wgi_likely(atomic_load(&task->leaving) != group->handle.seat.owner))
 			return link;
 	return new_spare(group) ? &group->spare_tasks : NULL;
 }
 
-static inline bool is_full(const struct wgi_shared *shared, uint32_t limit)
+static inline bool is_full(const struct wgi_shared *shared)
 {
+	const uint32_t limit = atomic_load(&shared->limit);
+
 	return limit != 0 && atomic_load(&shared->ledger.running) >= limit;
 }
 
@@ -91,21 +120,13 @@ static inline int try_join(struct wgi_table *table, struct join *join)
 	if (claim && wgi_word_count(atomic_load(&shared->word)) == 0)
 		return -ERANGE;
 
-	uint32_t limit = atomic_load(&shared->limit);
+	const bool limited = atomic_load(&shared->limit) != 0;
 
-	if (limit != 0 && !join->may_pass && wgi_turnstile_is_reserved(shared))
+	if (limited && (join->gives_way || is_full(shared)))
 		return AT_LIMIT;
-	if (wgi_unlikely(is_full(shared, limit))) {
-		join->vacancy = atomic_fetch_or(&shared->vacancy, WGI_VACANCY_SLEEPERS) |
-		                WGI_VACANCY_SLEEPERS;
-		/* wg_set_limit() takes no lock: it stores the limit and then reads that flag. */
-		limit = atomic_load(&shared->limit);
-		if (is_full(shared, limit))
-			return AT_LIMIT;
-	}
 
-	wg_task *_Atomic *const spare = join->task ? NULL : find_spare(group);
-	wg_task *const task = spare ? wgi_load_relaxed(spare) : join->task;
+	struct wgi_task *_Atomic *const spare = join->task ? NULL : find_spare(group);
+	struct wgi_task *const task = spare ? wgi_load_relaxed(spare) : join->task;
 
 	if (!task)
 		return -ENOMEM;
@@ -114,24 +135,33 @@ static inline int try_join(struct wgi_table *table, struct join *join)
 		return error;
 	if (spare)
 		wgi_store_release(spare, wgi_load_relaxed(&task->next_spare));
-	task->limited = limit != 0;
+	task->limited = limited;
 	task->owner = join->seat->owner;
 	join->task = task;
 	wgi_note_acquire(group->handle.segment.inode, 0);
 	return 0;
 }
 
+/* A join that has to wait: for a seat, for the table's lock or at the limit. */
+struct wait {
+	struct wgi_park park;
+	struct wgi_stay stay;
+	struct join *join;
+};
+
+/*
+ * It allows another process's bookkeeping a tick, however short its own timeout, so that a try does
+ * not fail merely because another join was under way.
+ */
 static int lock_and_try_join(struct wgi_park *park, struct join *join, bool reap)
 {
-	const int64_t left = wgi_park_is_last_check(park) ? 0 : wgi_park_time_left(park);
+	const int64_t left = park->ending ? 0 : wgi_park_time_left(park);
 	struct wgi_table table;
-	int result = wgi_table_lock(&table, wgi_park_handle(park), join->seat,
-	                            left > WGI_BOOKKEEPING_GRACE ? left : WGI_BOOKKEEPING_GRACE,
-	                            join->flags & WG_INTERRUPTIBLE);
+	int result = wgi_table_lock(&table, park->handle, join->seat, wgi_max(left, WGI_TICK),
+	                            park->flags);
 
 	if (result)
-		return result != -EIDRM && wgi_park_is_last_check(park) ? wgi_park_error(park)
-		                                                        : result;
+		return result != -EIDRM && park->ending ? park->ending : result;
 	if (reap)
 		wgi_table_reap(&table);
 	result = try_join(&table, join);
@@ -139,119 +169,98 @@ static int lock_and_try_join(struct wgi_park *park, struct join *join, bool reap
 	return result;
 }
 
-/* A join that has to wait, for the table's lock or at the limit. */
-struct slow_join {
-	struct join *join;
-	struct wgi_park park;
-	struct wgi_turnstile turnstile;
-	bool queued;
-	bool reap; /* the next attempt should first reap the dead */
-};
-
-static void enter_queue(struct slow_join *self)
+static int attempt(struct wgi_park *park, struct join *join, bool reap)
 {
-	struct wgi_handle *const handle = &self->join->group->handle;
-	/* A child's seat has no pid yet, so its parent queues in its own name if it can. */
-	const struct wgi_seat *const seat =
-		wgi_handle_seat(handle) == 0 ? &handle->seat : self->join->seat;
+	const int result = lock_and_try_join(park, join, reap);
+	struct wgi_view view;
 
-	wgi_turnstile_enter(&self->turnstile, &self->park, seat->owner);
-	self->queued = true;
+	if (result != -EUSERS && result != -ENOSPC)
+		return result;
+	/* Some of the records in the way may be dead owners', which a view finds. */
+	wgi_view_take(&park->handle->segment, &view, NULL);
+	return lock_and_try_join(park, join, true);
 }
 
-/* Those behind the first leave the table alone, so that a long queue does not crowd its lock. */
-static int try_in_turn(struct slow_join *self)
+/* A waiter takes the table's lock only when there is work for it, so a long queue costs little. */
+static int join_in_turn(struct wait *wait)
 {
-	struct join *const join = self->join;
-	const struct wgi_shared *const shared = join->group->handle.segment.shared;
+	struct join *const join = wait->join;
+	struct wgi_shared *const shared = wait->park.handle->segment.shared;
 
-	join->may_pass = wgi_park_is_last_check(&self->park);
-	if (self->queued) {
-		const bool vacant = !is_full(shared, atomic_load(&shared->limit));
+	wgi_stay_check(&wait->stay);
 
-		join->may_pass |=
-			wgi_turnstile_check(&self->turnstile, vacant, true) == WGI_RANK_FIRST;
-		if (!join->may_pass && !is_refused(shared, join))
-			return AT_LIMIT;
+	/* Whoever makes a vacancy, raises the limit or cancels reads this flag afterwards. */
+	const uint32_t vacancy = wgi_table_expect_vacancy(shared);
+	const bool has_dead =
+		wait->stay.rank.is_front && is_full(shared) && wgi_table_sweep(&wait->park);
+	const bool has_turn = !is_full(shared) && wgi_stay_has_turn(&wait->stay);
+
+	if (has_dead || has_turn || wgi_mailbox_has_posts(shared) || is_refused(shared, join)) {
+		join->gives_way = wait->stay.rank.ahead > 0;
+
+		const int result = attempt(&wait->park, join, has_dead);
+
+		if (result != AT_LIMIT)
+			return result;
+		wgi_park_limit(&wait->park, 0);
 	}
-	return lock_and_try_join(&self->park, join, self->reap);
+	return wgi_stay_sleep(&wait->stay, &shared->vacancy, vacancy);
 }
 
-/* Returns 0 to try again. `reaped` says that the last attempt has just reaped. */
-static int wait_at_limit(struct slow_join *self, bool reaped)
+static int take_seat(struct wgi_park *park, struct wgi_seat *seat)
 {
-	struct wgi_handle *const handle = &self->join->group->handle;
-	struct wgi_segment *const segment = &handle->segment;
-	struct wgi_park *const park = &self->park;
-	const bool may_pass = self->join->may_pass;
+	if (seat == &park->handle->seat)
+		return wgi_park_attach(park);
+	return wgi_seat_take_for_child(&park->handle->segment, seat, wgi_park_deadline(park));
+}
 
-	if (!self->queued && !may_pass) {
-		enter_queue(self);
-		return 0;
+static int step(struct wgi_park *park)
+{
+	struct wait *const wait = wgi_container(park, struct wait, park);
+	struct join *const join = wait->join;
+	struct wgi_handle *const handle = park->handle;
+	struct wgi_shared *const shared = handle->segment.shared;
+	int result = 0;
+
+	if (!wait->stay.has_entered) {
+		join->gives_way = !park->ending && wgi_room_is_reserved(shared);
+		result = take_seat(park, join->seat);
+		if (result || (result = attempt(park, join, false)) != AT_LIMIT)
+			return result;
+		/* A child's seat has no pid yet, so its parent queues in its own name if it can. */
+		wgi_stay_enter(&wait->stay, !park->ending && wgi_park_attach(park) == 0
+		                                    ? handle->seat.owner
+		                                    : join->seat->owner);
 	}
-	if (may_pass || wgi_turnstile_rank(&self->turnstile) == WGI_RANK_NEAR) {
-		self->reap = wgi_park_sweep(park, wgi_table_top(segment), wgi_table_owner);
-		wgi_park_expect_deaths(park);
+	result = join_in_turn(wait);
+	if (result != WGI_PENDING && wgi_stay_leave(&wait->stay, true)) {
+		wgi_table_expect_vacancy(shared);
+		/* What has refused us may refuse the next too. */
+		if (result < 0 || !is_full(shared))
+			wgi_queue_wake_first(wait->stay.queue);
 	}
-	if (self->reap && !may_pass)
-		wgi_group_recover(handle);
-	else if (self->reap && !reaped)
-		return 0;
-	else if (self->reap)
-		wgi_park_limit(park, 0);
-	/* Another process may have reaped the dead between the attempt and the sweep. */
-	if (wgi_park_is_last_check(park) &&
-	    !is_full(segment->shared, atomic_load(&segment->shared->limit)))
-		return 0;
-	/* A cancel that was posted before we set the vacancy's flag has sent no wake. */
-	if (may_pass && wgi_mailbox_has_posts(segment->shared))
-		wgi_park_limit(park, 0);
-	if (!self->queued)
-		return wgi_park_sleep(park, &segment->shared->vacancy, self->join->vacancy);
-	return wgi_turnstile_sleep(&self->turnstile, &segment->shared->vacancy,
-	                           self->join->vacancy);
+	return result;
 }
 
 static WGI_SLOW_PATH int join_slowly(struct join *join, int64_t timeout)
 {
 	struct wgi_handle *const handle = &join->group->handle;
-	struct slow_join self = {.join = join};
-	struct wgi_view view;
-	bool made_room = false;
-	int result = 0;
+	struct wait wait = {
+		.stay = {.park = &wait.park, .queue = wgi_table_joiners(&handle->segment)},
+		.join = join};
 
-	wgi_park_begin(&self.park, handle, timeout,
-	               (join->flags & WG_INTERRUPTIBLE) | WGI_PARK_SHORT_TICK);
-	do {
-		const bool reaped = self.reap;
-
-		result = try_in_turn(&self);
-		self.reap = false;
-		if (result == AT_LIMIT) {
-			result = wait_at_limit(&self, reaped);
-		} else if (result == -EBUSY) {
-			result = wgi_park_await_remover(&self.park, WGI_REMOVAL_BARS_OWN);
-		} else if ((result == -EUSERS || result == -ENOSPC) && !made_room) {
-			/* Some of the records in the way may be dead owners'. */
-			made_room = self.reap = true;
-			result = wgi_view_take(&handle->segment, &view, NULL);
-		} else {
-			break;
-		}
-	} while (result == 0);
-	/* The next in line is woken, not moved, because it has to follow the tasks' owners. */
-	if (self.queued)
-		wgi_turnstile_leave(&self.turnstile, NULL);
-	wgi_park_end(&self.park);
-	return result;
+	wgi_park_begin(&wait.park, handle, timeout, join->flags & WG_INTERRUPTIBLE);
+	return wgi_park_run(&wait.park, step);
 }
 
 static inline int join_now(struct join *join, int64_t timeout)
 {
+	const struct wgi_shared *const shared = join->group->handle.segment.shared;
 	struct wgi_table table;
 
-	join->cleared = atomic_load(&join->group->handle.segment.shared->ledger.cleared);
-	if (wgi_table_try_lock(&table, &join->group->handle, join->seat)) {
+	join->cleared = atomic_load(&shared->ledger.cleared);
+	if (wgi_seat_is_taken(join->seat) && !wgi_room_is_reserved(shared) &&
+	    wgi_table_try_lock(&table, &join->group->handle, join->seat)) {
 		const int result = try_join(&table, join);
 
 		wgi_table_unlock(&table);
@@ -269,13 +278,13 @@ static inline int check_join(const wg_group *group, int64_t timeout, unsigned fl
 	return wgi_handle_check(group);
 }
 
-/* With WG_FAIL_FAST allowed. `*cleared` gets the mark as of the join. */
+/* With WG_FAIL_FAST allowed. `*cleared` gets the ledger's as of the join. */
 static inline int join_group(wg_group *group, const char *label, int64_t timeout, unsigned flags,
                              wg_task **task, uint64_t *cleared)
 {
 	int error = check_join(group, timeout, flags, task);
 
-	if (error || (error = wgi_handle_seat(&group->handle)) != 0)
+	if (error)
 		return error;
 
 	struct join join = {
@@ -283,7 +292,7 @@ static inline int join_group(wg_group *group, const char *label, int64_t timeout
 
 	error = join_now(&join, timeout);
 	if (!error)
-		*task = join.task;
+		*task = pointer_for(join.task);
 	*cleared = join.cleared;
 	return error;
 }
@@ -306,19 +315,22 @@ int wgp_join(wg_group *group, const char *label, int64_t timeout_ns, unsigned fl
 	return error;
 }
 
-uint32_t wgp_task_slot(const wg_task *task)
+uint32_t wgp_task_slot(wg_task *pointer)
 {
+	const struct wgi_task *const task = pointer ? task_of(pointer) : NULL;
+
 	/* A task takes the lowest free record, whose index cannot exceed the tasks then running. */
 	return task && task->limited ? task->index : UINT32_MAX;
 }
 
-static inline int leave(wg_task *task, int status, enum wg_reason reason)
+static inline int leave(wg_task *pointer, int status, enum wg_reason reason)
 {
 	struct wgi_table table;
+	struct wgi_task *const task = task_of(pointer);
 	wg_group *const group = task->group;
 	struct wgi_handle *const handle = &group->handle;
 
-	if (!wgi_seat_is_taken(&handle->seat) || task->owner != handle->seat.owner)
+	if (!wgi_seat_is_taken(&handle->seat))
 		return -EPERM;
 
 	const int error =
@@ -326,6 +338,11 @@ static inline int leave(wg_task *task, int status, enum wg_reason reason)
 
 	if (error)
 		return error;
+	/* With the lock held, so that of two threads that leave one task only one succeeds. */
+	if (pointer != pointer_for(task) || task->owner != handle->seat.owner) {
+		wgi_table_unlock(&table);
+		return -EPERM;
+	}
 	wgi_note_release(handle->segment.inode, 0);
 	/* The end of the task publishes this to a wg_close() that follows a wait. */
 	wgi_store_relaxed(&task->leaving, task->owner);
@@ -353,7 +370,7 @@ int wgp_leave(wg_task *task, int status, enum wg_reason reason)
 {
 	if (!task || reason == WG_REASON_CANCEL || (unsigned)reason > WG_REASON_STOPPED)
 		return -EINVAL;
-	atomic_store(&task->group->supervised_from, 0);
+	atomic_store(&task_of(task)->group->supervised_from, 0);
 	return leave(task, status, reason);
 }
 
@@ -394,15 +411,11 @@ static pid_t fork_task(wg_group *group, const char *label, int64_t timeout_ns, u
 	struct wgi_seat heir = {0};
 	pid_t result = check_join(group, timeout_ns, flags, task);
 
-	if (result ||
-	    (result = wgi_seat_take_for_child(&group->handle.segment, &heir, WGI_NEVER)) != 0)
+	if (result)
 		return result;
 
-	struct join join = {.group = group,
-	                    .seat = &heir,
-	                    .label = label,
-	                    .flags = flags,
-	                    .task = calloc(1, sizeof(wg_task))};
+	struct join join = {
+		.group = group, .seat = &heir, .label = label, .flags = flags, .task = new_task()};
 
 	result = join.task ? join_now(&join, timeout_ns) : -ENOMEM;
 	if (!result) {
@@ -415,10 +428,11 @@ static pid_t fork_task(wg_group *group, const char *label, int64_t timeout_ns, u
 	if (result == 0) {
 		enlist(group, join.task);
 		*cleared = join.cleared;
-		*task = join.task;
+		*task = pointer_for(join.task);
 		return 0;
 	}
-	wgi_seat_give_up(&group->handle.segment, &heir);
+	if (wgi_seat_is_taken(&heir))
+		wgi_seat_give_up(&group->handle.segment, &heir);
 	free(join.task);
 	if (result > 0)
 		*task = NULL;

@@ -11,14 +11,22 @@
  *     plain, counter at 0       one live task      that task's end (its `watched` flag)
  *     fail-fast                 every task         each join (WANT_JOIN)
  *
- * Failures are numbered, and a clear only moves a mark up to the latest. A waiter reads the mark
- * once, before anything else, so no later clear can hide a failure from it:
+ * A plain waiter needs only one live task to know that its round goes on. When that task ends it
+ * moves to the next, and so meets every dead one before the round can end.
+ *
+ * Failures are numbered (ledger.c), and a clear only raises the number `cleared` to the latest. A
+ * waiter reads that once, before anything else, so no later clear can hide a failure from it:
  *
  *     waiter                                  others
- *     notes the mark m, joins round r
- *                                             failure m + 1 is recorded; round r ends
- *                                             a clear moves the mark to m + 1
- *     round != r, and m + 1 > m: fails
+ *     notes cleared = c, joins round r
+ *                                             failure c + 1 is recorded; round r ends
+ *                                             a clear sets cleared = c + 1
+ *     round != r, and c + 1 > c: fails
+ *
+ * A waiter may be unable to reap: it can get no seat, or a stopped process has the table. It then
+ * works out the answer from a view (view.c). If that shows a count of 0, it declares the round over
+ * for the other waiters too, by the epoch that count.c describes. Behind a stopped process a plain
+ * waiter does that only at its deadline, since the round will end when that process goes on.
  *
  * A waiter that is killed leaves only flags, which cost a needless wake. One that is killed while
  * it reaps is a dead holder of the table like any other (table.c).
@@ -31,14 +39,7 @@
 #include "group/mailbox.h"
 #include "group/word.h"
 
-/*
- * A plain wait needs only one live task to know that it must go on. So that other deaths are still
- * recorded soon, each tick probes a few more tasks, as long as the group is small and probes cheap.
- */
-#define SAMPLE_SIZE  4u
-#define SAMPLE_UP_TO 256u
-
-#define FIRST_RETRY (WGI_MS / 4)
+enum { WORD_CHANGED = WGI_PENDING + 1, CHECK_AGAIN };
 
 static struct wgi_segment *segment_of(const struct wgi_wait *wait)
 {
@@ -47,7 +48,7 @@ static struct wgi_segment *segment_of(const struct wgi_wait *wait)
 
 static bool ends_on_cancel(const struct wgi_wait *wait, const struct wgi_totals *totals)
 {
-	return wait->on_cancel && totals->last_cancel > wait->cleared;
+	return (wait->park.flags & WG_ON_CANCEL) && totals->last_cancel > wait->cleared;
 }
 
 static int outcome(const struct wgi_wait *wait, const struct wgi_totals *totals)
@@ -56,15 +57,13 @@ static int outcome(const struct wgi_wait *wait, const struct wgi_totals *totals)
 	                                    : wgi_totals_outcome(totals, wait->cleared);
 }
 
-bool wgi_wait_ends_early(const struct wgi_wait *wait)
+static bool is_fail_fast(const struct wgi_wait *wait)
 {
-	const struct wgi_totals totals = wgi_totals_now(segment_of(wait)->shared);
-
-	return ends_on_cancel(wait, &totals) ||
-	       ((wgi_park_flags(&wait->park) & WG_FAIL_FAST) && outcome(wait, &totals) != 0);
+	return wait->park.flags & WG_FAIL_FAST;
 }
 
-/* `cleared` is the mark, read before anything else so that no clear can hide a failure from us. */
+/* `cleared` is the ledger's, read before anything else so that no clear can hide a failure from us.
+ */
 static int begin(struct wgi_wait *wait, wg_group *group, int64_t timeout, unsigned flags,
                  uint64_t cleared)
 {
@@ -73,8 +72,8 @@ static int begin(struct wgi_wait *wait, wg_group *group, int64_t timeout, unsign
 
 	wait->cleared = cleared;
 	wait->epoch = atomic_load(&segment->shared->epoch);
-	wait->on_cancel = flags & WG_ON_CANCEL;
 	wait->group = group;
+	wgi_park_begin(&wait->park, &group->handle, timeout, flags);
 	if (wgi_admit(segment, 0))
 		return -EIDRM;
 	wait->joined = wgi_word_join_round(word);
@@ -84,10 +83,8 @@ static int begin(struct wgi_wait *wait, wg_group *group, int64_t timeout, unsign
 		return outcome(wait, &totals);
 	}
 	wait->watched_owner = 0;
-	wait->sample_from = 0;
-	wait->retry_after = FIRST_RETRY;
-	wgi_park_begin(&wait->park, &group->handle, timeout, flags & ~WG_ON_CANCEL);
-	return WGI_WAIT_PENDING;
+	wait->retry_after = WGI_MOMENT;
+	return WGI_PENDING;
 }
 
 int wgi_wait_begin(struct wgi_wait *wait, wg_group *group, int64_t timeout, unsigned flags)
@@ -101,12 +98,6 @@ static void check_again_soon(struct wgi_wait *wait)
 {
 	wgi_park_limit(&wait->park, wgi_now() + wait->retry_after);
 	wait->retry_after = wgi_min(2 * wait->retry_after, WGI_TICK);
-}
-
-/* Whether a fail-fast wait should report a death that a stopped holder keeps it from reaping. */
-static bool has_retried_enough(const struct wgi_wait *wait)
-{
-	return (wgi_park_flags(&wait->park) & WG_FAIL_FAST) && wait->retry_after == WGI_TICK;
 }
 
 /* Whether the end of the task that we watch is still to come, and will wake us. */
@@ -139,7 +130,7 @@ static bool watch_one_task(struct wgi_wait *wait)
 			found = true;
 			continue;
 		}
-		if (wgi_park_is_last_check(&wait->park))
+		if (wait->park.ending)
 			return found;
 		wait->watched_task = index;
 		wait->watched_owner = owner;
@@ -147,7 +138,7 @@ static bool watch_one_task(struct wgi_wait *wait)
 		if (is_watching(wait)) {
 			wgi_park_watch(&wait->park, owner);
 			if (!found)
-				wait->retry_after = FIRST_RETRY;
+				wait->retry_after = WGI_MOMENT;
 			return found;
 		}
 	}
@@ -157,45 +148,16 @@ static bool watch_one_task(struct wgi_wait *wait)
 	return found;
 }
 
-static bool sample_tasks(struct wgi_wait *wait)
+/* Whether there are dead to reap. It has the park watch the owners that matter. */
+static bool finds_dead(struct wgi_wait *wait, uint64_t word)
 {
-	struct wgi_segment *const segment = segment_of(wait);
-	const uint32_t running = atomic_load(&segment->shared->ledger.running);
-	const uint64_t probed = is_watching(wait) ? wait->watched_owner : 0;
-	bool found = false;
+	if (is_fail_fast(wait))
+		return wgi_table_sweep(&wait->park);
 
-	if (running > SAMPLE_UP_TO)
-		return false;
-	for (uint32_t i = 0; i < SAMPLE_SIZE && i < running; i++) {
-		uint32_t index = wgi_table_next(segment, wait->sample_from);
+	const bool abandoned = wgi_table_is_abandoned(&wait->park);
 
-		if (index == WGI_NO_TASK)
-			index = wgi_table_next(segment, 0);
-		if (index == WGI_NO_TASK)
-			break;
-		wait->sample_from = index + 1;
-
-		const uint64_t owner = wgi_table_owner(segment, index);
-
-		found |= owner != 0 && owner != probed && wgi_park_finds_dead(&wait->park, owner);
-	}
-	return found;
-}
-
-static bool needs_recovery(struct wgi_wait *wait, uint64_t word)
-{
-	struct wgi_park *const park = &wait->park;
-
-	if (wgi_park_flags(park) & WG_FAIL_FAST)
-		return wgi_table_sweep(park);
-
-	bool found = wgi_table_is_abandoned(park);
-
-	if (wgi_word_count(word) == 0 || is_watching(wait))
-		found |= watch_one_task(wait);
-	if (wgi_park_depth(park) == WGI_CHECK_ALL)
-		found |= sample_tasks(wait);
-	return found;
+	return ((wgi_word_count(word) == 0 || is_watching(wait)) && watch_one_task(wait)) ||
+	       abandoned;
 }
 
 /* A last check that finds nobody dead must look again if the dead have been reaped meanwhile. */
@@ -203,34 +165,38 @@ static bool was_reaped_by_another(const struct wgi_wait *wait, const struct wgi_
 {
 	const struct wgi_shared *const shared = segment_of(wait)->shared;
 
-	return wgi_park_is_last_check(&wait->park) &&
+	return wait->park.ending &&
 	       (wgi_word_round_over(atomic_load(&shared->word), wait->joined) ||
 	        wgi_totals_now(shared).last_death != before->last_death);
 }
 
-/* For a waiter that cannot reap: it has no seat, no time left, or a stopped process ahead. */
+/* For a waiter that has found dead and cannot reap them. Returns a result, or WGI_PENDING. */
 static int judge_by_view(struct wgi_wait *wait)
 {
 	struct wgi_view view;
 
-	if (wgi_view_take(segment_of(wait), &view, NULL) < 0 || view.torn)
-		return WGI_WAIT_PENDING;
+	wgi_view_take(segment_of(wait), &view, NULL);
+	if (view.torn)
+		return WGI_PENDING;
 
 	const int result = outcome(wait, &view.totals);
 
 	/* Our caller may begin the next round, so this one must end for the other waiters too. */
 	if (wgi_view_count(&view) == 0 && wgi_group_declare_over(segment_of(wait), &view))
 		return outcome(wait, &view.totals);
-	return result && (wgi_park_flags(&wait->park) & WG_FAIL_FAST) ? result : WGI_WAIT_PENDING;
+	return result && is_fail_fast(wait) ? result : WGI_PENDING;
 }
 
-/* The outcome with the deaths that are known but not reaped. It probes no living owner. */
-static int outcome_with_known_deaths(struct wgi_wait *wait, struct wgi_view *view)
+/* The outcome with the deaths that are known but not reaped, or WGI_PENDING. */
+static int outcome_with_known_deaths(struct wgi_wait *wait)
 {
-	if (wgi_view_read(segment_of(wait), WGI_VIEW_KNOWN, view, NULL) == 0 && !view->torn)
-		return outcome(wait, &view->totals);
+	struct wgi_view view;
+
+	wgi_view_read(segment_of(wait), WGI_VIEW_KNOWN, &view, NULL);
+	if (!view.torn)
+		return outcome(wait, &view.totals);
 	check_again_soon(wait);
-	return WGI_WAIT_PENDING;
+	return WGI_PENDING;
 }
 
 /* Whether somebody that could not reap has found a count of 0 since we began. */
@@ -242,93 +208,89 @@ static bool was_declared_over(const struct wgi_wait *wait)
 	return ended_before > wait->epoch && ended_before <= atomic_load(&shared->epoch);
 }
 
-/*
- * Taking a seat walks every lock on the file. In a large group, a fail-fast waiter that has none
- * reports a death and leaves the reaping to the next caller, since the round goes on anyway.
- */
-static bool may_skip_reaping(struct wgi_wait *wait)
-{
-	struct wgi_view view;
-
-	return (wgi_park_flags(&wait->park) & WG_FAIL_FAST) &&
-	       !wgi_seat_is_taken(&wait->group->handle.seat) &&
-	       atomic_load(&segment_of(wait)->shared->ledger.running) > SAMPLE_UP_TO &&
-	       outcome_with_known_deaths(wait, &view) == -EOWNERDEAD && wgi_view_count(&view) > 0;
-}
-
 /* What, beside the end of the round, this sleep needs to be woken for. */
 static uint64_t wants(const struct wgi_wait *wait, uint64_t word)
 {
-	if (wgi_park_flags(&wait->park) & WG_FAIL_FAST)
+	if (is_fail_fast(wait))
 		return WGI_WORD_WANT_JOIN;
 	return wgi_word_count(word) > 0 && !is_watching(wait) ? WGI_WORD_WANT_ZERO : 0;
 }
 
-int wgi_wait_check(struct wgi_wait *wait)
+/* Reaps the dead that a check has found. Returns CHECK_AGAIN, a result, or WGI_PENDING. */
+static int reap(struct wgi_wait *wait, bool may_reap)
+{
+	const int error = may_reap ? wgi_group_recover(&wait->group->handle) : -ETIMEDOUT;
+
+	if (!error) {
+		wait->retry_after = WGI_MOMENT;
+		return CHECK_AGAIN;
+	}
+	/* Another process has the table. Only if it has stalled does a fail-fast wait go round it.
+	 */
+	if (error == -ETIMEDOUT && wait->park.depth != WGI_CHECK_THOROUGH) {
+		check_again_soon(wait);
+		if (!is_fail_fast(wait) || wait->retry_after < WGI_TICK)
+			return WGI_PENDING;
+	}
+	return judge_by_view(wait);
+}
+
+/*
+ * Returns CHECK_AGAIN, the wait's result, or WGI_PENDING to sleep on *word. Only the first pass of
+ * a step reaps, or a spoiled table could keep us here.
+ */
+static int check(struct wgi_wait *wait, uint64_t *word, bool is_first_pass)
 {
 	struct wgi_park *const park = &wait->park;
-	wgi_u64 *const field = &segment_of(wait)->shared->word;
-	bool recovered = false;
+	struct wgi_shared *const shared = segment_of(wait)->shared;
+	/* After the word: a failure is published first, and then the word changes. */
+	const struct wgi_totals totals = wgi_totals_now(shared);
+	const int failure = outcome(wait, &totals);
+	const bool fails_fast = failure && is_fail_fast(wait);
 
-	for (;;) {
+	if (wgi_word_round_over(*word, wait->joined) || ends_on_cancel(wait, &totals) ||
+	    (fails_fast && (failure == -EOWNERDEAD || !is_first_pass)))
+		return failure;
+	if (was_declared_over(wait))
+		return outcome_with_known_deaths(wait);
+	/* A death that nobody has found yet would win over this failure. */
+	if (fails_fast)
+		wgi_park_check_all(park);
+
+	/*
+	 * Just after a wake we follow no owner and ask for no notification, or a busy group would
+	 * wake us at each join and leave. The park keeps that sleep short.
+	 */
+	const bool has_tasks = *word & WGI_WORD_TASKS;
+	const bool is_brief = park->depth == WGI_CHECK_MEMORY && (park->has_slept || has_tasks);
+	int result = WGI_PENDING;
+
+	if (!park->ending && !fails_fast &&
+	    !wgi_word_prepare_sleep(&shared->word, word, is_brief ? 0 : wants(wait, *word)))
+		return WORD_CHANGED;
+	if (is_brief || has_tasks)
+		wgi_park_expect_deaths(park);
+	if (!is_brief && has_tasks && finds_dead(wait, *word))
+		result = reap(wait, is_first_pass);
+	else if (is_first_pass && was_reaped_by_another(wait, &totals))
+		result = CHECK_AGAIN;
+	return result == WGI_PENDING && fails_fast ? failure : result;
+}
+
+int wgi_wait_step(struct wgi_park *park)
+{
+	struct wgi_wait *const wait = wgi_container(park, struct wgi_wait, park);
+	const wgi_u64 *const field = &segment_of(wait)->shared->word;
+
+	for (bool is_first_pass = true;;) {
 		uint64_t word = atomic_load(field);
-		/* After the word: a failure is published first, and then the word changes. */
-		const struct wgi_totals totals = wgi_totals_now(segment_of(wait)->shared);
-		const int result = outcome(wait, &totals);
-		const bool failed_fast = result && (wgi_park_flags(park) & WG_FAIL_FAST);
+		const int result = check(wait, &word, is_first_pass);
 
-		if (wgi_word_round_over(word, wait->joined) || ends_on_cancel(wait, &totals) ||
-		    (failed_fast && (recovered || result == -EOWNERDEAD)))
+		if (result == WGI_PENDING)
+			return wgi_park_on(park, wgi_low_half(field), (uint32_t)word);
+		if (result <= 0)
 			return result;
-		if (was_declared_over(wait)) {
-			struct wgi_view view;
-
-			wait->expected = (uint32_t)word;
-			return outcome_with_known_deaths(wait, &view);
-		}
-		/* A death that nobody has found yet would win over this failure. */
-		if (failed_fast)
-			wgi_park_check_all(park);
-
-		/*
-		 * Just after a wake we follow no owner and ask for no notification, or a busy group
-		 * would wake us at each join and leave. The park keeps that sleep short.
-		 */
-		const bool memory_only = wgi_park_depth(park) == WGI_CHECK_MEMORY &&
-		                         (wgi_park_has_slept(park) || (word & WGI_WORD_TASKS));
-
-		if (!wgi_park_is_last_check(park) && !failed_fast &&
-		    !wgi_word_prepare_sleep(field, &word, memory_only ? 0 : wants(wait, word)))
-			continue;
-		wait->expected = (uint32_t)word;
-		if (memory_only || (word & WGI_WORD_TASKS))
-			wgi_park_expect_deaths(park);
-		if (memory_only || !(word & WGI_WORD_TASKS) || !needs_recovery(wait, word)) {
-			if (recovered || !was_reaped_by_another(wait, &totals))
-				return failed_fast ? result : WGI_WAIT_PENDING;
-			recovered = true;
-			continue;
-		}
-		if (may_skip_reaping(wait))
-			return -EOWNERDEAD;
-
-		/* One recovery for each check, or a spoiled table could keep us here. */
-		const int error = recovered ? -ETIMEDOUT : wgi_group_recover(&wait->group->handle);
-
-		recovered = true;
-		if (!error) {
-			wait->retry_after = FIRST_RETRY;
-			continue;
-		}
-		if (error == -ETIMEDOUT && !wgi_park_is_last_check(park) && !failed_fast) {
-			check_again_soon(wait);
-			if (!has_retried_enough(wait))
-				return WGI_WAIT_PENDING;
-		}
-
-		const int verdict = judge_by_view(wait);
-
-		return verdict == WGI_WAIT_PENDING && failed_fast ? result : verdict;
+		is_first_pass &= result == WORD_CHANGED;
 	}
 }
 
@@ -338,15 +300,11 @@ static WGI_SLOW_PATH int wait_slowly(wg_group *group, int64_t timeout, unsigned 
 	struct wgi_wait wait;
 	int result = begin(&wait, group, timeout, flags, cleared);
 
-	if (result == WGI_WAIT_PENDING) {
+	if (result == WGI_PENDING) {
 		if (timeout > 0)
 			wgi_word_spin(&group->handle.segment.shared->word, wait.joined,
 			              &group->handle.wait_spins);
-		while ((result = wgi_wait_check(&wait)) == WGI_WAIT_PENDING &&
-		       (result = wgi_park_sleep(&wait.park, wgi_wait_futex(&wait),
-		                                wait.expected)) == 0)
-			continue;
-		wgi_park_end(&wait.park);
+		result = wgi_park_run(&wait.park, wgi_wait_step);
 	}
 	if (result == 0 || result == -ECANCELED || result == -EOWNERDEAD)
 		wgi_note_acquire(group->handle.segment.inode, 0);

@@ -64,5 +64,6 @@ int wgi_locks_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 			wgi_snapshot_add_seat(snapshot, segment, tallies[seat].owner,
 			                      tallies[seat].locks, false);
 	free(tallies);
-	return wgi_queue_describe(segment, 0, snapshot);
+	wgi_queue_describe((struct wgi_queue){segment, WGI_FOR_LOCK, 0}, 0, snapshot);
+	return 0;
 }

@@ -13,7 +13,7 @@
  *
  *     first to meet it                       second to meet it
  *     reads holder h                         reads holder h
- *     the seat is marked dead, has a new     likewise
+ *     the seat is known dead , has a new     likewise
  *       owner, or its file lock has gone
  *     swaps h for free, with DIED set
  *     takes it, repairs, clears DIED
@@ -79,7 +79,7 @@ int wg_locks_open(const char *name, unsigned flags, mode_t mode, uint32_t count,
 
 /*
  * A close is a death that no exit reports, so it frees those of the owner's locks that have a
- * waiter. One that joins the queue after this has passed finds the seat marked dead.
+ * waiter. One that joins the queue after this has passed finds the owner known to be dead.
  */
 static void recover_awaited(wg_locks *locks, uint64_t owner)
 {
@@ -92,7 +92,7 @@ static void recover_awaited(wg_locks *locks, uint64_t owner)
 			atomic_load(&segment->shared->entries[record].table_waiter.key) - 1;
 
 		if (index < segment->locks)
-			wgi_lock_recover_at(lock_at(locks, index), owner);
+			wgi_lock_recover(lock_at(locks, index), owner);
 	}
 }
 
@@ -125,7 +125,7 @@ static WGI_SLOW_PATH int release(wg_locks *locks, uint32_t index)
 	wgi_handle_pin(handle);
 
 	const uint64_t released =
-		wgi_lock_release_at(lock_at(locks, index), wgi_lock_grant(handle->seat.owner));
+		wgi_lock_release(lock_at(locks, index), wgi_lock_grant(handle->seat.owner));
 
 	wgi_handle_unpin(handle);
 	return released ? 0 : -EPERM;
@@ -138,33 +138,39 @@ static int report_taken(const wg_locks *locks, uint32_t index, uint64_t taken)
 	return taken & WGI_LOCK_DIED ? WG_OWNER_DIED : 0;
 }
 
+/* We have the lock, and keep it unless a remover that has not seen this hold is under way. */
+static int keep_or_release(wg_locks *locks, uint32_t index, uint64_t taken)
+{
+	const int error = wgi_admit(&locks->handle.segment, WGI_REMOVAL_BARS_OWN);
+
+	if (!error)
+		return report_taken(locks, index, taken);
+	release(locks, index);
+	return error;
+}
+
+static int step(struct wgi_park *park)
+{
+	struct wgi_lock_wait *const wait = wgi_container(park, struct wgi_lock_wait, park);
+	wg_locks *const locks = wgi_container(park->handle, wg_locks, handle);
+	int result = wait->stay.has_entered ? 0 : wgi_park_attach(park);
+
+	if (!result)
+		result = wgi_lock_take(wait, locks->handle.seat.owner);
+	return result ? result : keep_or_release(locks, wait->lock.key - 1, wait->taken);
+}
+
 /* Goes on from a word that the fast path has `taken`, or from 0 if it took none. */
 static WGI_SLOW_PATH int lock_slowly(wg_locks *locks, uint32_t index, int64_t timeout,
                                      unsigned flags, uint64_t taken)
 {
-	struct wgi_handle *const handle = &locks->handle;
-	int error = taken ? 0 : wgi_handle_attach(locks);
-	struct wgi_park park;
+	int result = wgi_handle_check(locks);
+	struct wgi_lock_wait wait;
 
-	if (error)
-		return error;
-	wgi_park_begin(&park, handle, timeout, flags | WGI_PARK_SHORT_TICK);
-	for (; !error; taken = 0) {
-		if (!taken)
-			error = wgi_lock_acquire_at(&park, lock_at(locks, index),
-			                            handle->seat.owner, &taken);
-		if (error)
-			break;
-		/* A remover that has not seen this hold must be stopped or waited for. */
-		error = wgi_admit(&handle->segment, WGI_REMOVAL_BARS_OWN);
-		if (!error)
-			break;
-		release(locks, index);
-		if (error == -EBUSY)
-			error = wgi_park_await_remover(&park, WGI_REMOVAL_BARS_OWN);
-	}
-	wgi_park_end(&park);
-	return error ? error : report_taken(locks, index, taken);
+	if (result || (taken && (result = keep_or_release(locks, index, taken)) != -EBUSY))
+		return result;
+	wgi_lock_wait_begin(&wait, lock_at(locks, index), timeout, flags);
+	return wgi_park_run(&wait.park, step);
 }
 
 int wg_locks_lock(wg_locks *locks, uint32_t index, int64_t timeout_ns, unsigned flags)
@@ -180,12 +186,12 @@ int wg_locks_lock(wg_locks *locks, uint32_t index, int64_t timeout_ns, unsigned 
 		return lock_slowly(locks, index, timeout_ns, flags, 0);
 
 	/* Another core is likely to have the cache line, and a load first would fetch it twice. */
-	const uint64_t claim = wgi_lock_grant(locks->handle.seat.owner);
+	const uint64_t grant = wgi_lock_grant(locks->handle.seat.owner);
 	uint64_t word = 0;
 	const uint64_t taken =
-		wgi_likely(wgi_cas(word_at(locks, index), &word, claim))
-			? claim
-			: wgi_lock_try_at(word_at(locks, index), locks->handle.seat.owner);
+		wgi_likely(wgi_cas(word_at(locks, index), &word, grant))
+			? grant
+			: wgi_lock_try(word_at(locks, index), locks->handle.seat.owner);
 
 	if (wgi_likely(taken) && !wgi_removal_pending(&locks->handle.segment))
 		return report_taken(locks, index, taken);
@@ -199,15 +205,7 @@ int wg_locks_unlock(wg_locks *locks, uint32_t index)
 	if (error)
 		return error;
 	wgi_note_release(locks->handle.segment.inode, index);
-
-	wgi_u64 *const field = word_at(locks, index);
-	uint64_t word = atomic_load(field);
-
-	/* After this swap the handle may already be closed. */
-	if (wgi_likely(
-		    (word & WGI_LOCK_GRANT) == wgi_lock_grant(locks->handle.seat.owner) &&
-		    (!(word & WGI_LOCK_QUEUED) || wgi_lock_ignores_queue(&locks->handle, word)) &&
-		    wgi_cas(field, &word, word & ~WGI_LOCK_GRANT)))
+	if (wgi_lock_try_release(lock_at(locks, index), wgi_lock_grant(locks->handle.seat.owner)))
 		return 0;
 	return release(locks, index);
 }
@@ -218,5 +216,10 @@ int wg_locks_consistent(wg_locks *locks, uint32_t index)
 
 	if (error)
 		return error;
-	return wgi_lock_clear_mark_at(word_at(locks, index), locks->handle.seat.owner);
+	return wgi_lock_clear_mark(word_at(locks, index), locks->handle.seat.owner);
+}
+
+void wgi_locks_wake_all(struct wgi_segment *segment)
+{
+	wgi_queue_wake_all((struct wgi_queue){segment, WGI_FOR_LOCK, 0});
 }

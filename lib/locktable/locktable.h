@@ -7,5 +7,6 @@
 #include "segment/snapshot.h"
 
 int wgi_locks_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot);
+void wgi_locks_wake_all(struct wgi_segment *segment);
 
 #endif

@@ -6,8 +6,8 @@
 #ifndef WGI_LOCK_H
 #define WGI_LOCK_H
 
-#include "lockword/queue.h"
-#include "wait/park.h"
+#include "base/spin.h"
+#include "queue/stay.h"
 
 /* The flags that outlast a holder. */
 #define WGI_LOCK_STICKY (WGI_LOCK_DIED | WGI_LOCK_READERS | WGI_LOCK_GATED)
@@ -17,9 +17,6 @@
 
 /* The bits that say who has the lock and on what terms. */
 #define WGI_LOCK_GRANT (UINT64_MAX << WGI_LOCK_HOLDER_SHIFT | WGI_LOCK_HANDOFF | WGI_LOCK_OUTSIDE)
-
-/* A tentative holder's lease outlasts its coming sleep by this much. */
-#define WGI_LOCK_LEASE_SLACK (WGI_TICK / 2)
 
 struct wgi_lock_ref {
 	struct wgi_handle *handle;
@@ -39,7 +36,7 @@ static inline struct wgi_lock_ref wgi_lock_of(struct wgi_handle *handle)
 
 static inline struct wgi_queue wgi_lock_queue(struct wgi_lock_ref lock)
 {
-	return (struct wgi_queue){&lock.handle->segment, lock.key};
+	return (struct wgi_queue){&lock.handle->segment, WGI_FOR_LOCK, lock.key};
 }
 
 static inline bool wgi_lock_is_free(uint64_t word)
@@ -71,7 +68,7 @@ static inline uint64_t wgi_lock_taken(uint64_t word, uint64_t owner)
 }
 
 /* One attempt. Returns the new word, or 0. */
-static inline uint64_t wgi_lock_try_at(wgi_u64 *field, uint64_t owner)
+static inline uint64_t wgi_lock_try(wgi_u64 *field, uint64_t owner)
 {
 	/* This load is only a guess, which the compare-and-swap confirms. */
 	uint64_t word = wgi_load_relaxed(field);
@@ -93,7 +90,7 @@ static inline bool wgi_lock_ignores_queue(struct wgi_handle *handle, uint64_t wo
 }
 
 /* Clears DIED. Gives -EPERM unless the owner is inside. */
-static inline int wgi_lock_clear_mark_at(wgi_u64 *field, uint64_t owner)
+static inline int wgi_lock_clear_mark(wgi_u64 *field, uint64_t owner)
 {
 	uint64_t word = atomic_load(field);
 
@@ -104,49 +101,48 @@ static inline int wgi_lock_clear_mark_at(wgi_u64 *field, uint64_t owner)
 	return 0;
 }
 
-/* Waits for as long as the park allows. On success *taken is the new word. */
-int wgi_lock_acquire_at(struct wgi_park *park, struct wgi_lock_ref lock, uint64_t owner,
-                        uint64_t *taken);
+/* A wait for the lock, which a step drives through the calls below. */
+struct wgi_lock_wait {
+	struct wgi_park park;
+	struct wgi_stay stay;
+	struct wgi_lock_ref lock;
+	uint64_t taken; /* the word that wgi_lock_take() left */
+};
+
+void wgi_lock_wait_begin(struct wgi_lock_wait *wait, struct wgi_lock_ref lock, int64_t timeout,
+                         unsigned flags);
+/* Returns as a step does. After 0 the owner has the lock. */
+int wgi_lock_take(struct wgi_lock_wait *wait, uint64_t owner);
 
 /*
- * Waits in the queue without taking the lock. Whenever it is free or handed to the caller, enter()
- * is called, and the wait ends once that returns true. At the last check any hand-off will do.
+ * For a waiter that will not take the lock. 0 means that *word is free or handed to the caller, who
+ * is first. After any result but WGI_PENDING it must call again, or leave the queue.
  */
-int wgi_lock_await_turn(struct wgi_park *park, bool (*enter)(void *arg), void *arg);
+int wgi_lock_await_turn(struct wgi_lock_wait *wait, uint64_t owner, uint64_t *word);
+void wgi_lock_leave_queue(struct wgi_lock_wait *wait);
 
-/* The handle must be pinned. Returns the word that it replaced, or 0 if the claim was not in it. */
-uint64_t wgi_lock_release_at(struct wgi_lock_ref lock, uint64_t claim);
-
-/* Frees the lock if this owner, who is dead, has it. */
-void wgi_lock_recover_at(struct wgi_lock_ref lock, uint64_t owner);
-
-/* The same calls for the segment's own lock. */
-
-static inline uint64_t wgi_lock_try(struct wgi_handle *handle, uint64_t owner)
+static inline struct wgi_spin wgi_lock_spin(const struct wgi_lock_wait *wait, bool allowed)
 {
-	return wgi_lock_try_at(wgi_lock_word(handle), owner);
+	return wgi_spin_start(&wait->lock.handle->lock_spins, WGI_SPIN_FOR_LOCK,
+	                      allowed && wgi_park_may_spin(&wait->park));
 }
 
 /* The release that needs nothing else. After it the handle may already be closed. */
-static inline bool wgi_lock_try_release(struct wgi_handle *handle, uint64_t claim)
+static inline bool wgi_lock_try_release(struct wgi_lock_ref lock, uint64_t grant)
 {
 	/* This load is only a guess, which the compare-and-swap confirms. */
-	uint64_t word = wgi_load_relaxed(wgi_lock_word(handle));
+	uint64_t word = wgi_load_relaxed(lock.word);
 
-	return wgi_likely(
-		(word & (WGI_LOCK_GRANT | WGI_LOCK_GATED)) == claim &&
-		(wgi_likely(!(word & WGI_LOCK_QUEUED)) || wgi_lock_ignores_queue(handle, word)) &&
-		wgi_cas(wgi_lock_word(handle), &word, word & ~WGI_LOCK_GRANT));
+	return wgi_likely((word & (WGI_LOCK_GRANT | WGI_LOCK_GATED)) == grant &&
+	                  (wgi_likely(!(word & WGI_LOCK_QUEUED)) ||
+	                   wgi_lock_ignores_queue(lock.handle, word)) &&
+	                  wgi_cas(lock.word, &word, word & ~WGI_LOCK_GRANT));
 }
 
-static inline int wgi_lock_acquire(struct wgi_park *park, uint64_t owner, uint64_t *taken)
-{
-	return wgi_lock_acquire_at(park, wgi_lock_of(wgi_park_handle(park)), owner, taken);
-}
+/* The handle must be pinned. Returns the word that it replaced, or 0 if the grant was not in it. */
+uint64_t wgi_lock_release(struct wgi_lock_ref lock, uint64_t grant);
 
-static inline uint64_t wgi_lock_release_slowly(struct wgi_handle *handle, uint64_t claim)
-{
-	return wgi_lock_release_at(wgi_lock_of(handle), claim);
-}
+/* Frees the lock if this owner, who is dead, has it. */
+void wgi_lock_recover(struct wgi_lock_ref lock, uint64_t owner);
 
 #endif

@@ -6,17 +6,21 @@
 #include "lockword/lock.h"
 
 /*
- * Deals with whatever keeps a lock that was `word` from being free: a dead holder, or a lease
- * that has run out. Returns true if the caller should read the word again, and otherwise limits
- * the park's next sleep to the lease.
+ * Replaces `*word`, which the caller has the right to, with a free lock or a hand-off, and wakes
+ * the first waiter. `mark` is WGI_LOCK_DIED or 0. false, with the new value in *word, if it has
+ * changed.
+ */
+bool wgi_lock_release_to_queue(struct wgi_lock_ref lock, uint64_t *word, uint64_t mark);
+
+/*
+ * Deals with whatever keeps a lock that was `word` from being free: a dead holder, or a lease that
+ * has ended. Returns true if the caller should read the word again. Otherwise it has the park watch
+ * the holder, and limits its sleep to any lease.
  */
 bool wgi_lock_free_if_abandoned(struct wgi_park *park, struct wgi_lock_ref lock, uint64_t word);
 
-/*
- * For when a waiter that was woken, or was given `stale_handoff`, will not come. It wakes the next
- * waiter, if there is one. Returns false if another has the lock, whose release will do that.
- */
-bool wgi_lock_wake_another(struct wgi_lock_ref lock, uint64_t stale_handoff);
+/* Whether a holder will never release the lock. It asks the kernel if the check allows. */
+bool wgi_lock_holder_has_gone(struct wgi_park *park, uint64_t holder);
 
 /*
  * For a reader, which passes the queue without ever releasing the lock. It makes the hand-off that

@@ -9,7 +9,8 @@
  * A child therefore starts from whatever state the other threads were in:
  *
  *     locks and identity      are on a page that the kernel wipes (process.c);
- *     the watcher's state     is left alone if the fork caught it being changed (process.h);
+ *     the watcher's state     is forgotten, and its descriptors are closed (watcher/signed-fd.c);
+ *     waitsets                are left alone if the fork caught them being changed (process.h);
  *     finished anchors        are not inherited, or are closed by the child (anchor.c);
  *     an anchor in the making is inherited, so its maker throws it away (serial.c).
  *
@@ -41,7 +42,7 @@ static _Atomic uint32_t forking_process;
 
 /* Unlike a thread-local variable of a dlopen()ed library, a key can be read without allocating. */
 static pthread_key_t hand_over_key;
-static bool have_key;
+static _Atomic bool have_key;
 
 static struct wgi_hand_over *own_hand_over(void)
 {
@@ -159,4 +160,11 @@ __attribute__((constructor(102))) static void set_up(void)
 	have_key = pthread_key_create(&hand_over_key, NULL) == 0;
 	pthread_atfork(before_fork, in_parent, in_child);
 	errno = saved;
+}
+
+/* A plugin that has the static library in it may be loaded again and again, and keys are few. */
+__attribute__((destructor(102))) static void tear_down(void)
+{
+	if (atomic_exchange(&have_key, false))
+		pthread_key_delete(hand_over_key);
 }

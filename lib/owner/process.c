@@ -13,10 +13,10 @@ struct wgi_process *wgi_process = &fallback;
 static _Atomic uint32_t last_id;
 
 /*
- * A child inherits these too: the process that holds WGI_LOCK_WATCHERS, or 0, and the latest that
+ * A child inherits these too: the process that holds WGI_LOCK_WAITSETS, or 0, and the latest that
  * held it across a fork. They can be relaxed because a child has a prefix of each thread's stores.
  */
-static _Atomic uint32_t watchers_holder;
+static _Atomic uint32_t waitsets_holder;
 static _Atomic uint32_t last_interrupted;
 
 uint32_t wgi_process_id(void)
@@ -31,13 +31,13 @@ uint32_t wgi_process_id(void)
 	return wgi_cas(&wgi_process->id, &id, fresh) ? fresh : id;
 }
 
-static void note_watchers_held(void)
+static void note_waitsets_held(void)
 {
-	const uint32_t ancestor = wgi_load_relaxed(&watchers_holder);
+	const uint32_t ancestor = wgi_load_relaxed(&waitsets_holder);
 
 	if (ancestor != 0)
 		atomic_store(&last_interrupted, ancestor);
-	wgi_store_relaxed(&watchers_holder, wgi_process_id());
+	wgi_store_relaxed(&waitsets_holder, wgi_process_id());
 	/* This keeps the guarded stores behind that one, for wgi_process_left_whole(). */
 	atomic_signal_fence(memory_order_seq_cst);
 }
@@ -48,8 +48,8 @@ void wgi_process_lock(enum wgi_process_lock which)
 
 	wgi_latch_lock(&wgi_process->latches[which]);
 	wgi_process->cancel_states[which] = state;
-	if (which == WGI_LOCK_WATCHERS)
-		note_watchers_held();
+	if (which == WGI_LOCK_WAITSETS)
+		note_waitsets_held();
 }
 
 void wgi_process_unlock(enum wgi_process_lock which)
@@ -57,15 +57,15 @@ void wgi_process_unlock(enum wgi_process_lock which)
 	const int state = wgi_process->cancel_states[which];
 
 	/* The release keeps the guarded stores ahead of this one, for wgi_process_left_whole(). */
-	if (which == WGI_LOCK_WATCHERS)
-		wgi_store_release(&watchers_holder, 0);
+	if (which == WGI_LOCK_WAITSETS)
+		wgi_store_release(&waitsets_holder, 0);
 	wgi_latch_unlock(&wgi_process->latches[which]);
 	wgi_restore_cancel(state);
 }
 
 bool wgi_process_left_whole(uint32_t id)
 {
-	const uint32_t holder = atomic_load(&watchers_holder);
+	const uint32_t holder = atomic_load(&waitsets_holder);
 
 	/* An interrupted process may have been changing what it had inherited, so ids below count.
 	 */

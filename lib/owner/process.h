@@ -11,7 +11,7 @@
 #include "base/list.h"
 
 /* In locking order. fork() does not wait for them: see wgi_process_left_whole(). */
-enum wgi_process_lock { WGI_LOCK_WATCHERS, WGI_LOCK_ANCHORS, WGI_PROCESS_LOCKS };
+enum wgi_process_lock { WGI_LOCK_WAITSETS, WGI_LOCK_WATCHER, WGI_LOCK_ANCHORS, WGI_PROCESS_LOCKS };
 
 /* All zero in a new child. */
 struct wgi_process {
@@ -20,6 +20,7 @@ struct wgi_process {
 	int cancel_states[WGI_PROCESS_LOCKS];
 	wgi_u32 forker;       /* the thread that is between its fork handlers, or 0 */
 	wgi_u32 nested_forks; /* which signal handlers of that thread have begun since */
+	wgi_u32 threads;      /* of the library's own */
 };
 
 extern struct wgi_process *wgi_process __attribute__((visibility("hidden")));
@@ -38,7 +39,7 @@ void wgi_process_lock(enum wgi_process_lock which);
 void wgi_process_unlock(enum wgi_process_lock which);
 
 /*
- * Whether what WGI_LOCK_WATCHERS guarded in this ancestor is safe to walk. It is not if a fork came
+ * Whether what WGI_LOCK_WAITSETS guarded in this ancestor is safe to walk. It is not if a fork came
  * while the lock was held, and then it must be left as it is. The caller need not hold the lock.
  */
 bool wgi_process_left_whole(uint32_t id);

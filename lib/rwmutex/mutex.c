@@ -2,9 +2,7 @@
 /* The mutex handle, and its snapshot. */
 #include "rwmutex/mutex.h"
 
-#include "lockword/queue.h"
 #include "owner/report.h"
-#include "rwmutex/gate.h"
 
 int wg_mutex_open(const char *name, unsigned flags, mode_t mode, wg_mutex **mutex)
 {
@@ -31,10 +29,8 @@ void wg_mutex_close(wg_mutex *mutex)
 	const uint64_t owner = wgi_handle_retire(handle);
 
 	/* Our exit is no part of this death, so no pidfd will tell of it. */
-	if (owner && wgi_lock_holder(atomic_load(wgi_lock_word(handle))) == owner) {
-		wgi_lock_recover_at(wgi_lock_of(handle), owner);
-		wgi_gate_let_through(handle->segment.shared);
-	}
+	if (owner)
+		wgi_lock_recover(wgi_lock_of(handle), owner);
 	wgi_handle_free(handle);
 }
 
@@ -46,6 +42,18 @@ int wg_mutex_attach(wg_mutex *mutex)
 int wg_mutex_lend(wg_mutex *mutex)
 {
 	return wgi_handle_lend(mutex);
+}
+
+int wgi_mutex_block(wg_mutex *mutex, int64_t timeout, unsigned flags, wgi_step *step)
+{
+	const int error = wgi_handle_check(mutex);
+	struct wgi_mutex_wait wait;
+
+	if (error)
+		return error;
+	wgi_lock_wait_begin(&wait.lock, wgi_lock_of(&mutex->handle), timeout, flags);
+	wait.is_tentative = false;
+	return wgi_park_run(&wait.lock.park, step);
 }
 
 int wg_mutex_timedlock(wg_mutex *mutex, int64_t timeout_ns, unsigned flags)
@@ -83,6 +91,7 @@ int wgi_mutex_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 {
 	const uint32_t top = wgi_seat_top(segment);
 
+	/* Only readers of earlier releases sleep there. */
 	snapshot->status.waiters = wgi_futex_sleepers(wgi_low_half(&segment->shared->word));
 
 	const uint64_t holder = describe_writer(segment, snapshot);
@@ -95,15 +104,15 @@ int wgi_mutex_describe(struct wgi_segment *segment, struct wgi_snapshot *snapsho
 		if (count > 0 && !wgi_owner_is_dead(segment, owner))
 			wgi_snapshot_add_seat(snapshot, segment, owner, count, true);
 	}
-	return wgi_queue_describe(segment, holder, snapshot);
+	wgi_queue_describe((struct wgi_queue){segment, WGI_FOR_LOCK, 0}, holder, snapshot);
+	return 0;
 }
 
 void wgi_mutex_wake_all(struct wgi_segment *segment)
 {
 	const uint32_t top = wgi_seat_top(segment);
 
-	wgi_queue_wake_all(segment);
-	wgi_gate_let_through(segment->shared);
+	wgi_queue_wake_all((struct wgi_queue){segment, WGI_FOR_LOCK, 0});
 	/*
 	 * A writer that waits for a reader sleeps on that reader's seat. If we are killed before
 	 * the wake, it sees the removal at its next tick.

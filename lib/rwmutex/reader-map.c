@@ -56,9 +56,7 @@ void wgi_reader_map_age(struct wgi_segment *segment)
 	const uint32_t scans = wgi_load_relaxed(&lock->reader_scans) + 1;
 
 	wgi_store_relaxed(&lock->reader_scans, scans);
-	/* Without READERS the next writer would not let those at the gate go first. */
-	if (scans % CLEAR_EVERY != 0 || (atomic_load(&lock->word) & WGI_LOCK_GATED) ||
-	    !wgi_seats_all_current(segment))
+	if (scans % CLEAR_EVERY != 0 || !wgi_seats_all_current(segment))
 		return;
 	atomic_fetch_or(&lock->map_version, 1);
 	atomic_store(&lock->reader_map, 0);

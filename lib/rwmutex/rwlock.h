@@ -6,15 +6,16 @@
  * reader counts in the holds of its own seat. A writer has the recoverable lock (lockword/lock.c),
  * and must find every seat empty. A writer that dies while it only waits must leave no mark.
  *
- * Readers wait at the gate (gate.h) or in the lock's queue. One that has had its turn there is
- * "due", and goes before a tentative writer.
+ * A writer that has the lock but has yet to see the readers leave is "tentative". It holds back new
+ * readers, who wait in the lock's queue among the writers. At its turn a reader takes no grant. It
+ * adds its hold and leaves the queue, which wakes the next, so a run of readers all get in.
  *
  *     lock word   meaning                                     a reader
  *     free        there is no writer                          enters, unless it makes a hand-off
- *     hand-off    a waiter in the queue has waited 1 ms       queues, unless it tries or was gated
- *     tentative   a writer waits for the readers to leave     waits, unless it is due
+ *     hand-off    a waiter has been first for 1 ms            queues, unless it has no time left
+ *     tentative   a writer waits for the readers to leave     queues
  *     entering    a writer is at its last check for readers   spins, and revokes it if it stalls
- *     held        a writer is inside                          waits
+ *     held        a writer is inside                          queues
  *
  * The race is between a reader and a writer that enter at once. All of these steps are seq_cst.
  *
@@ -30,10 +31,8 @@
  *
  *     killed or stopped                     who finishes
  *     a reader with holds (killed only)     the writer that waits for it drops its holds
- *     a reader at the gate, or due          the next writer, which waits for it only briefly
- *     a tentative or entering writer        any waiter revokes its claim, and leaves no mark
+ *     a tentative or entering writer        any waiter revokes its grant, and leaves no mark
  *     a writer inside (killed only)         any waiter frees the lock, and sets DIED
- *     a writer before it wakes the gate     the readers, at their next tick
  *
  * The model is tests/model/rwlock.pml, and the crash points are in tests/crash/scenarios_mutex.c.
  */
@@ -51,6 +50,20 @@ struct wg_mutex {
 	struct wgi_handle handle;
 	wgi_u64 registration; /* see reader-map.h */
 };
+
+/* A wait for either side. */
+struct wgi_mutex_wait {
+	struct wgi_lock_wait lock;
+	bool is_tentative;
+};
+
+static inline struct wgi_mutex_wait *wgi_mutex_wait_of(struct wgi_park *park)
+{
+	return wgi_container(park, struct wgi_mutex_wait, lock.park);
+}
+
+/* Runs the step of a reader or of a writer until it has a result. */
+int wgi_mutex_block(wg_mutex *mutex, int64_t timeout, unsigned flags, wgi_step *step);
 
 /* What a lock call returns when it has succeeded on this lock word. */
 static inline int wgi_mutex_result(uint64_t word)

@@ -6,22 +6,19 @@
  *
  *     lock()               one compare-and-swap, if the lock is free and has had no readers lately
  *     enter_at_once()      the same with a search for readers
- *     wgi_lock_acquire()   spins, queues and sleeps until it has the lock (lockword/lock.c)
+ *     wgi_lock_take()      spins, queues and sleeps until it has the lock (lockword/lock.c)
  *     wait_for_readers()   holds back new readers, and waits for those inside
  */
 #include "rwmutex/writer.h"
 
 #include "base/checkers.h"
-#include "base/spin.h"
-#include "lockword/crowd.h"
 #include "lockword/release.h"
-#include "rwmutex/gate.h"
 #include "rwmutex/reader-map.h"
 #include "rwmutex/reader.h"
 
-#define START_OVER 2
+#define START_OVER (WGI_PENDING + 1)
 
-static uint64_t own_claim(const struct wgi_handle *handle, uint64_t terms)
+static uint64_t own_grant(const struct wgi_handle *handle, uint64_t terms)
 {
 	return wgi_lock_grant(handle->seat.owner) | terms;
 }
@@ -39,64 +36,48 @@ static inline int locked(const struct wgi_handle *handle, uint64_t word)
 	return wgi_under_tsan() ? note_locked(handle, word) : wgi_mutex_result(word);
 }
 
-static void reset_lease(struct wgi_shared *shared)
+/* Readers of earlier releases wait for a writer at the gate, and not in the queue. */
+static void open_gate(struct wgi_shared *shared)
 {
-	if (atomic_load(&shared->lock.lease) != 0)
-		atomic_store(&shared->lock.lease, 0);
+	atomic_fetch_and(&shared->lock.word, ~WGI_LOCK_GATED);
+	atomic_store(&shared->word, (uint32_t)(atomic_load(&shared->word) + 1));
+	wgi_futex_wake(wgi_low_half(&shared->word), WGI_EVERYONE);
 }
 
-/* Returns whether the lock was ours, on the terms of `claim`. */
-static WGI_SLOW_PATH bool release(struct wgi_handle *handle, uint64_t claim)
+/* Returns whether the lock was ours, on the terms of `grant`. */
+static WGI_SLOW_PATH bool release(struct wgi_handle *handle, uint64_t grant)
 {
-	struct wgi_shared *const shared = handle->segment.shared;
-	uint64_t word = atomic_load(&shared->lock.word);
-	bool opened = false;
-	uint32_t due = 0;
-
 	wgi_handle_pin(handle);
-	/*
-	 * The gate opens while we still keep the next writer out, but no longer the readers. A
-	 * writer that only tried must not become tentative for that, or a reader's try would fail.
-	 */
-	while (!opened && (word & WGI_LOCK_GRANT) == claim &&
-	       (word & (WGI_LOCK_GATED | WGI_LOCK_ENTERING)) == WGI_LOCK_GATED)
-		opened = wgi_cas(&shared->lock.word, &word,
-		                 (word | WGI_LOCK_TENTATIVE) & ~WGI_LOCK_GATED);
-	if (opened) {
-		claim |= WGI_LOCK_TENTATIVE;
-		reset_lease(shared);
-		due = wgi_gate_open(shared);
-	}
-	word = wgi_lock_release_slowly(handle, claim);
-	if (opened)
-		wgi_gate_wake(shared, due);
+
+	const uint64_t word = wgi_lock_release(wgi_lock_of(handle), grant);
+
 	if (word & WGI_LOCK_GATED)
-		wgi_gate_let_through(shared);
+		open_gate(handle->segment.shared);
 	wgi_handle_unpin(handle);
-	return opened || word != 0;
+	return word != 0;
 }
 
 /*
- * The last check for readers, on which exclusion rests. `word` is free, or our tentative claim.
- * Returns whether we are inside. If it finds a reader, it leaves our claim on the terms `or_else`.
+ * The last check for readers, on which exclusion rests. `word` is free, or our tentative grant.
+ * Returns whether we are inside. If it finds a reader, it leaves our grant on the terms `or_else`.
  *
- * The claim is the same for every thread of a handle. Without the latch, a thread whose claim had
+ * The grant is the same for every thread of a handle. Without the latch, a thread whose grant had
  * been revoked could take another thread's for its own, and trust a search that is out of date.
  */
 static bool step_inside(struct wgi_handle *handle, uint64_t word, uint64_t or_else)
 {
 	wgi_u64 *const field = wgi_lock_word(handle);
-	const uint64_t entering = own_claim(handle, WGI_LOCK_ENTERING);
+	const uint64_t entering = own_grant(handle, WGI_LOCK_ENTERING);
 	bool inside = false;
 
 	wgi_latch_lock(&handle->seat.latch);
 	if (wgi_cas(field, &word, (word & ~WGI_LOCK_GRANT) | entering)) {
 		const bool empty = wgi_reader_find(&handle->segment, 0) == WGI_NO_READER;
-		const uint64_t claim = own_claim(handle, empty ? 0 : or_else);
+		const uint64_t grant = own_grant(handle, empty ? 0 : or_else);
 
 		word = (word & ~WGI_LOCK_GRANT) | entering;
 		while ((word & WGI_LOCK_GRANT) == entering &&
-		       !wgi_cas(field, &word, (word & ~WGI_LOCK_GRANT) | claim))
+		       !wgi_cas(field, &word, (word & ~WGI_LOCK_GRANT) | grant))
 			continue;
 		inside = empty && (word & WGI_LOCK_GRANT) == entering;
 	}
@@ -106,65 +87,44 @@ static bool step_inside(struct wgi_handle *handle, uint64_t word, uint64_t or_el
 	return inside;
 }
 
-static int sleep_on_lease(struct wgi_park *park, const wgi_u32 *futex, uint32_t expected)
+/* Returns START_OVER if the reader has gone, and otherwise as wgi_park_on() does. */
+static int await_reader(struct wgi_park *park, uint32_t index)
 {
-	if (!wgi_park_is_last_check(park))
-		atomic_store(&wgi_park_handle(park)->segment.shared->lock.lease,
-		             wgi_park_until(park) + WGI_LOCK_LEASE_SLACK);
-	return wgi_park_sleep(park, futex, expected);
-}
-
-/* Sleeps at most once. *since is when the first sleep began, or 0. */
-static int await_reader(struct wgi_park *park, uint32_t index, int64_t *since)
-{
-	struct wgi_segment *const segment = &wgi_park_handle(park)->segment;
+	struct wgi_segment *const segment = &park->handle->segment;
 	wgi_u64 *const field = &segment->shared->entries[index].seat.holds;
 	uint64_t holds = atomic_load(field);
 	const uint64_t owner = wgi_seat_owner(segment, index);
 
 	if (wgi_park_finds_dead(park, owner)) {
 		wgi_mutex_drop_holds(segment, index);
-		return 0;
+		return START_OVER;
 	}
 	if (!(holds & WGI_HOLDS_COUNT) ||
-	    (!wgi_park_is_last_check(park) && !wgi_cas(field, &holds, holds | WGI_HOLDS_AWAITED)))
-		return 0;
-
-	const int64_t now = wgi_now();
-
-	*since = *since ? *since : now;
-	wgi_crowd_watch(park, owner, *since, now);
-	return sleep_on_lease(park, wgi_low_half(field), (uint32_t)(holds | WGI_HOLDS_AWAITED));
+	    (!park->ending && !wgi_cas(field, &holds, holds | WGI_HOLDS_AWAITED)))
+		return START_OVER;
+	wgi_park_watch(park, owner);
+	wgi_park_tick_within(park, WGI_TICK);
+	return wgi_park_on(park, wgi_low_half(field), (uint32_t)(holds | WGI_HOLDS_AWAITED));
 }
 
-/* Turns a tentative claim into a real one. On an error the lock has been released. */
-static int wait_for_readers(struct wgi_park *park, uint64_t taken)
+/* Turns a tentative grant into a real one. START_OVER means that it has been revoked. */
+static int wait_for_readers(struct wgi_park *park)
 {
-	struct wgi_handle *const handle = wgi_park_handle(park);
-	struct wgi_shared *const shared = handle->segment.shared;
-	const uint64_t tentative = own_claim(handle, WGI_LOCK_TENTATIVE);
-	struct wgi_spin spin = wgi_spin_start(&handle->wait_spins, WGI_SPIN_FOR_SECTION,
-	                                      !wgi_park_is_last_check(park));
+	struct wgi_handle *const handle = park->handle;
+	const uint64_t tentative = own_grant(handle, WGI_LOCK_TENTATIVE);
+	struct wgi_spin spin =
+		wgi_spin_start(&handle->wait_spins, WGI_SPIN_FOR_SECTION, wgi_park_may_spin(park));
 	uint32_t index = 0;
-	int64_t since = 0;
-	int error = 0;
+	int result = START_OVER;
 
-	reset_lease(shared);
-	/* The writer that they waited for died, or lost its lease. */
-	if (taken & WGI_LOCK_GATED)
-		wgi_gate_let_through(shared);
-	while (!error) {
-		const uint64_t word = atomic_load(&shared->lock.word);
-		uint32_t due = 0;
+	while (result == START_OVER) {
+		const uint64_t word = atomic_load(wgi_lock_word(handle));
 
 		if ((word & WGI_LOCK_GRANT) != tentative)
 			return START_OVER;
-		if (wgi_gate_readers_due(park, &due)) {
+		if ((index = wgi_reader_find(&handle->segment, index)) != WGI_NO_READER) {
 			if (!wgi_spin_again(&spin))
-				error = sleep_on_lease(park, wgi_high_half(&shared->word), due);
-		} else if ((index = wgi_reader_find(&handle->segment, index)) != WGI_NO_READER) {
-			if (!wgi_spin_again(&spin))
-				error = await_reader(park, index, &since);
+				result = await_reader(park, index);
 		} else if (step_inside(handle, word, WGI_LOCK_TENTATIVE)) {
 			wgi_spin_finish(&spin);
 			return 0;
@@ -172,14 +132,18 @@ static int wait_for_readers(struct wgi_park *park, uint64_t taken)
 			index = 0;
 		}
 	}
-	release(handle, tentative);
-	return error;
+	if (result == WGI_PENDING)
+		atomic_store(&handle->segment.shared->lock.lease,
+		             wgi_max(park->until, wgi_now()) + WGI_WRITER_LEASE);
+	else
+		release(handle, tentative);
+	return result;
 }
 
 /* Takes a lock that was `word`, and free, unless that means waiting for readers. */
 static bool enter_at_once(struct wgi_handle *handle, uint64_t word)
 {
-	const uint64_t entering = own_claim(handle, WGI_LOCK_ENTERING);
+	const uint64_t entering = own_grant(handle, WGI_LOCK_ENTERING);
 
 	if (!(word & WGI_LOCK_READERS))
 		return wgi_cas(wgi_lock_word(handle), &word,
@@ -191,80 +155,76 @@ static bool enter_at_once(struct wgi_handle *handle, uint64_t word)
 	return false;
 }
 
-static int wait_for_lock(struct wgi_park *park)
+static int wait_for_lock(struct wgi_mutex_wait *wait)
 {
-	uint64_t taken = 0;
-	const int error = wgi_lock_acquire(park, wgi_park_handle(park)->seat.owner, &taken);
+	struct wgi_handle *const handle = wait->lock.park.handle;
+	wgi_i64 *const lease = &handle->segment.shared->lock.lease;
+	int result = 0;
 
-	return error || !(taken & WGI_LOCK_TENTATIVE) ? error : wait_for_readers(park, taken);
+	if (!wait->is_tentative) {
+		result = wgi_lock_take(&wait->lock, handle->seat.owner);
+		if (result != 0 || !(wait->lock.taken & WGI_LOCK_TENTATIVE))
+			return result;
+		if (atomic_load(lease) != 0)
+			atomic_store(lease, 0);
+	}
+	result = wait_for_readers(&wait->lock.park);
+	wait->is_tentative = result == WGI_PENDING;
+	return result;
 }
 
 /* A writer that only tries is never tentative, since that would turn readers away for nothing. */
 static int try_for_lock(struct wgi_park *park)
 {
-	struct wgi_handle *const handle = wgi_park_handle(park);
+	struct wgi_handle *const handle = park->handle;
 	const uint64_t word = atomic_load(wgi_lock_word(handle));
 	const uint32_t reader = wgi_reader_find(&handle->segment, 0);
-	uint32_t due = 0;
-	int64_t since = 0;
-	int error = 0;
 
-	if (wgi_lock_is_free(word) ? wgi_gate_readers_due(park, &due)
-	                           : !wgi_lock_free_if_abandoned(park, wgi_lock_of(handle), word))
-		error = wgi_park_sleep(park, wgi_low_half(wgi_lock_word(handle)), (uint32_t)word);
-	else if (reader != WGI_NO_READER)
-		error = await_reader(park, reader, &since);
-	else if (wgi_lock_is_free(word) && enter_at_once(handle, word))
-		return 0;
-	return error ? error : START_OVER;
+	if (!wgi_lock_is_free(word) && !wgi_lock_free_if_abandoned(park, wgi_lock_of(handle), word))
+		return wgi_park_on(park, wgi_low_half(wgi_lock_word(handle)), (uint32_t)word);
+	if (reader != WGI_NO_READER)
+		return await_reader(park, reader);
+	return wgi_lock_is_free(word) && enter_at_once(handle, word) ? 0 : START_OVER;
 }
 
-/* We are inside, and stay unless the mutex is being removed. Returns a result, or START_OVER. */
-static int finish_locking(struct wgi_park *park)
+/* We are inside, and stay unless the mutex is being removed. */
+static int stay_or_leave(struct wgi_handle *handle)
 {
-	struct wgi_handle *const handle = wgi_park_handle(park);
-	int error = wgi_admit(&handle->segment, WGI_REMOVAL_BARS_OWN);
+	const int error = wgi_admit(&handle->segment, WGI_REMOVAL_BARS_OWN);
 
 	if (!error)
 		return locked(handle, atomic_load(wgi_lock_word(handle)));
-	release(handle, own_claim(handle, 0));
-	if (error == -EBUSY)
-		error = wgi_park_await_remover(park, WGI_REMOVAL_BARS_OWN);
-	return error ? error : START_OVER;
+	release(handle, own_grant(handle, 0));
+	return error;
+}
+
+static int step(struct wgi_park *park)
+{
+	struct wgi_mutex_wait *const wait = wgi_mutex_wait_of(park);
+	int result = wait->lock.stay.has_entered || wait->is_tentative ? 0 : wgi_park_attach(park);
+
+	if (result)
+		return result;
+	do
+		result = park->timeout > 0 ? wait_for_lock(wait) : try_for_lock(park);
+	while (result == START_OVER);
+	return result ? result : stay_or_leave(park->handle);
 }
 
 static WGI_SLOW_PATH int lock_slowly(wg_mutex *mutex, int64_t timeout, unsigned flags, bool inside)
 {
-	int result = inside ? 0 : wgi_handle_attach(mutex);
+	const int result = inside ? stay_or_leave(&mutex->handle) : -EBUSY;
 
-	if (result)
-		return result;
-
-	struct wgi_handle *const handle = &mutex->handle;
-	struct wgi_park park;
-
-	wgi_park_begin(&park, handle, timeout, flags | WGI_PARK_SHORT_TICK);
-	do {
-		result = inside ? 0 : timeout > 0 ? wait_for_lock(&park) : try_for_lock(&park);
-		if (!result)
-			result = finish_locking(&park);
-		inside = false;
-	} while (result == START_OVER);
-	wgi_park_end(&park);
-	return result;
+	return result == -EBUSY ? wgi_mutex_block(mutex, timeout, flags, step) : result;
 }
 
 /* For a free lock that has had readers lately. */
 static WGI_SLOW_PATH int lock_after_readers(wg_mutex *mutex, int64_t timeout, unsigned flags,
                                             uint64_t word)
 {
-	struct wgi_handle *const handle = &mutex->handle;
-	const bool inside = !(atomic_load(&handle->segment.shared->word) & WGI_GATE_DUE) &&
-	                    wgi_reader_find(&handle->segment, 0) == WGI_NO_READER &&
-	                    enter_at_once(handle, word);
+	const bool inside = wgi_reader_find(&mutex->handle.segment, 0) == WGI_NO_READER &&
+	                    enter_at_once(&mutex->handle, word);
 
-	if (inside && !wgi_removal_pending(&handle->segment))
-		return locked(handle, atomic_load(wgi_lock_word(handle)));
 	return lock_slowly(mutex, timeout, flags, inside);
 }
 
@@ -299,10 +259,10 @@ int wg_mutex_lock(wg_mutex *mutex)
 	return lock(mutex, WG_FOREVER, 0);
 }
 
-static WGI_SLOW_PATH int unlock_slowly(struct wgi_handle *handle, uint64_t claim)
+static WGI_SLOW_PATH int unlock_slowly(struct wgi_handle *handle, uint64_t grant)
 {
 	wgi_note_release(handle->segment.inode, WGI_CHANNEL_WRITERS);
-	return release(handle, claim) ? 0 : -EPERM;
+	return release(handle, grant) ? 0 : -EPERM;
 }
 
 int wg_mutex_unlock(wg_mutex *mutex)
@@ -312,11 +272,11 @@ int wg_mutex_unlock(wg_mutex *mutex)
 	if (error)
 		return error;
 
-	const uint64_t claim = own_claim(&mutex->handle, 0);
+	const uint64_t grant = own_grant(&mutex->handle, 0);
 
-	if (!wgi_under_tsan() && wgi_lock_try_release(&mutex->handle, claim))
+	if (!wgi_under_tsan() && wgi_lock_try_release(wgi_lock_of(&mutex->handle), grant))
 		return 0;
-	return unlock_slowly(&mutex->handle, claim);
+	return unlock_slowly(&mutex->handle, grant);
 }
 
 int wg_mutex_consistent(wg_mutex *mutex)
@@ -324,6 +284,5 @@ int wg_mutex_consistent(wg_mutex *mutex)
 	const int error = wgi_handle_check_holder(mutex);
 
 	return error ? error
-	             : wgi_lock_clear_mark_at(wgi_lock_word(&mutex->handle),
-	                                      mutex->handle.seat.owner);
+	             : wgi_lock_clear_mark(wgi_lock_word(&mutex->handle), mutex->handle.seat.owner);
 }

@@ -3,8 +3,9 @@
  * Segment format 1, whole. docs/format.md describes it for other readers.
  *
  * Every field has a fixed width and an asserted offset, in the machine's byte order. Reserved
- * bytes are written as zero and never checked. Any value here may have been spoiled by another
- * process: bound an index before using it, and read it only once.
+ * bytes are written as zero and never checked. Retired ones hold hints of earlier releases, and
+ * must not be used again. Any value here may have been spoiled by another process: bound an index
+ * before using it, and read it only once.
  */
 #ifndef WGI_FORMAT_H
 #define WGI_FORMAT_H
@@ -22,7 +23,8 @@
 
 /*
  * An owner names one stay in one seat: serial << 14 | seat. The serial is never 0 and never
- * given out twice, so neither a stale mark of death nor a stale file lock can touch a later owner.
+ * given out twice, so neither a stale verdict of death nor a stale file lock can touch a later
+ * owner.
  */
 #define WGI_SEAT_BITS   14
 #define WGI_SEAT_MASK   (WGI_BIT(WGI_SEAT_BITS) - 1)
@@ -95,7 +97,7 @@
  *   TENTATIVE  the holder is not inside: its death leaves no mark
  *   DIED       a holder died inside
  *   READERS    the lock has been read-locked, so a writer must check the seats
- *   GATED      readers sleep at the gate, so the writer's release must open it
+ *   GATED      readers of an earlier release sleep at the gate, which a release must open
  *   ENTERING   the holder is making its last check for readers: its death leaves no mark
  *
  * A HANDOFF, TENTATIVE or ENTERING lock is held on a lease, and anyone may take it away after that.
@@ -111,9 +113,9 @@
 #define WGI_LOCK_HOLDER_SHIFT 8
 
 /* A queued waiter's state, and its futex. */
-#define WGI_WAITER_ABSENT   0u /* passed over until it runs again */
+#define WGI_WAITER_ABSENT   0u /* not woken until it runs again */
 #define WGI_WAITER_AWAKE    1u
-#define WGI_WAITER_NOTIFIED 2u /* must check the lock again before it sleeps */
+#define WGI_WAITER_NOTIFIED 2u /* must check again before it sleeps */
 #define WGI_WAITER_ASLEEP   3u
 
 /*
@@ -128,15 +130,14 @@
 #define WGI_HOLDS_INTENT      (UINT64_C(3) << 32)
 #define WGI_HOLDS_VERSION_ONE WGI_BIT(34)
 
+/* In a place's ticket: the waiter is a supervisor. */
+#define WGI_TICKET_FOR_FAILURE WGI_BIT(55)
+
 /*
- * The readers' gate. The low half counts openings and is the readers' futex. The high half is
- * the next writer's futex: the readers now waiting, and those let through but not yet inside.
+ * A mutex's gate, where readers of earlier releases sleep. The low half counts its openings and is
+ * their futex, and these bits count them.
  */
-#define WGI_GATE_WAITING_ONE WGI_BIT(32)
-#define WGI_GATE_WAITING     (WGI_BIT(48) - WGI_GATE_WAITING_ONE)
-#define WGI_GATE_DUE_ONE     WGI_BIT(48)
-#define WGI_GATE_DUE         (~(WGI_GATE_DUE_ONE - 1))
-#define WGI_GATE_SILENT      INT64_C(1) /* in the time of an opening: a reader did not answer */
+#define WGI_GATE_WAITING (WGI_BIT(48) - WGI_BIT(32))
 
 /*
  * The semaphore word. The low half is the futex. While PENDING, VALUE includes a transfer that
@@ -183,11 +184,12 @@ struct wgi_lock {
 	wgi_u64 map_version; /* mutex: odd while the map is being cleared, and new afterwards */
 	wgi_u32 reader_scans; /* mutex: counts write locks that had to search for readers */
 	uint8_t reserved1[36];
-	wgi_i64 lease;     /* monotonic time; 0 until somebody waits for it */
+	wgi_i64 lease; /* of a tentative writer: a monotonic time, or 0 until somebody waits for it
+	                */
 	wgi_u64 tickets;   /* the last ticket given out */
 	wgi_u32 queue_top; /* no waiter record from here up is in use */
 	uint32_t reserved2;
-	wgi_i64 crowding; /* a hint: a monotonic time that each turn of a sleeper moves on */
+	int64_t retired;
 	uint8_t reserved3[32];
 };
 
@@ -217,22 +219,21 @@ struct wgi_failure {
 	wgi_u64 label[WGI_LABEL_SIZE / 8];
 };
 
-/* A waiter at the turnstile. */
-struct wgi_place {
-	wgi_u64 owner;  /* free if it is 0 or dead */
-	wgi_u64 ticket; /* 0 when not in line */
-	wgi_i64 lease;  /* the monotonic time after which it may be passed */
-	wgi_u32 asleep; /* its futex: 1 until it is told to check again */
-	wgi_u32 next;   /* a hint: the index of the next ticket */
+/* A waiter in a queue. */
+struct wgi_waiter_record {
+	wgi_u64 owner;  /* 0 when free */
+	wgi_u64 ticket; /* 0 when not in the queue */
+	wgi_i64 since;  /* monotonic time: when it came, or when the waiter ahead left */
+	wgi_u32 state;
+	wgi_u32 runs_by; /* when it should next be running, in microseconds modulo 2^32 */
 };
 
-/* The turnstile's counters. They decide order and nothing else. */
+/* The counters of the queues for room and for failures. */
 struct wgi_line {
 	wgi_u64 tickets; /* the last ticket given out */
-	wgi_u64 serving; /* tickets up to this one are admitted */
-	wgi_u32 top;     /* no place from here up has been used */
-	wgi_u32 first;   /* hints: the indexes of the ticket being served, and of the last one */
-	wgi_u32 last;
+	uint64_t retired1;
+	wgi_u32 top; /* no place from here up is in use */
+	uint32_t retired2[2];
 	uint8_t reserved[36];
 };
 
@@ -242,21 +243,13 @@ struct wgi_seat_record {
 	wgi_u64 pid_namespace; /* its inode number, or 0 if unknown */
 	wgi_i32 pid;           /* only a hint; 0 until known */
 	uint32_t reserved;
-	struct wgi_place place; /* of any waiter, though most often this seat's */
-};
-
-struct wgi_waiter_record {
-	wgi_u64 owner; /* 0 when free */
-	wgi_u64 ticket;
-	wgi_i64 since; /* monotonic time: when it came, or when the waiter ahead was served */
-	wgi_u32 state;
-	wgi_u32 wakes_at; /* a hint: when its sleep will time out, in microseconds modulo 2^32 */
+	struct wgi_waiter_record place; /* of any waiter for room or for a failure */
 };
 
 /* In a lock table, whose locks share one queue, the rest of a waiter record. */
 struct wgi_table_waiter {
-	wgi_i64 lease; /* of a hand-off to this waiter */
-	wgi_u32 key;   /* 1 + the index of the lock that it waits for */
+	int64_t retired;
+	wgi_u32 key; /* 1 + the index of the lock that it waits for */
 	uint32_t reserved;
 };
 
@@ -297,11 +290,11 @@ struct wgi_shared {
 	uint8_t reserved2[44];
 	struct wgi_line line;
 
-	wgi_u64 word;          /* the group word, the semaphore word or the mutex's gate */
-	wgi_i64 gate_time;     /* mutex: when the gate last opened */
-	wgi_u32 stamps;        /* semaphore: the last stamp given out */
-	wgi_u32 listening;     /* semaphore: a sleeper must hear of a new holder */
-	wgi_u32 first_starves; /* the turnstile's first waiter must not be passed again */
+	wgi_u64 word; /* the group word, the semaphore word or the mutex's gate */
+	int64_t retired1;
+	wgi_u32 stamps; /* semaphore: the last stamp given out */
+	uint32_t retired2;
+	wgi_u32 first_starves; /* the first waiter for room must not be passed again */
 	uint8_t reserved3[100];
 
 	struct wgi_lock lock; /* the mutex itself, or the guard of a group's table */
@@ -315,8 +308,8 @@ struct wgi_shared {
 	wgi_u64 previous_cancel; /* the latest until then */
 	wgi_u64 epoch;           /* advances before a caller that cannot reap judges a round */
 	wgi_u64 ended_before;    /* a wait that began in an earlier epoch is over */
-	wgi_i64 swept_at;        /* when a supervisor last checked the owners for all of them */
-	wgi_u32 on_cancel;       /* the supervisors' futexes, laid out like `vacancy` */
+	int64_t retired3;
+	wgi_u32 on_cancel; /* the supervisors' futexes, laid out like `vacancy` */
 	wgi_u32 on_failure;
 	struct wgi_failure posts[WGI_MAILBOX_RECORDS];
 	uint8_t reserved5[56];
@@ -347,7 +340,6 @@ WGI_AT(wgi_lock, reader_scans, 24);
 WGI_AT(wgi_lock, lease, 64);
 WGI_AT(wgi_lock, tickets, 72);
 WGI_AT(wgi_lock, queue_top, 80);
-WGI_AT(wgi_lock, crowding, 88);
 WGI_AT(wgi_ledger, last_death, 8);
 WGI_AT(wgi_ledger, cleared, 16);
 WGI_AT(wgi_ledger, ended, 24);
@@ -365,18 +357,11 @@ WGI_AT(wgi_seat_record, holds, 8);
 WGI_AT(wgi_seat_record, pid_namespace, 16);
 WGI_AT(wgi_seat_record, pid, 24);
 WGI_AT(wgi_seat_record, place, 32);
-WGI_AT(wgi_place, ticket, 8);
-WGI_AT(wgi_place, lease, 16);
-WGI_AT(wgi_place, asleep, 24);
-WGI_AT(wgi_place, next, 28);
-WGI_AT(wgi_line, serving, 8);
 WGI_AT(wgi_line, top, 16);
-WGI_AT(wgi_line, first, 20);
-WGI_AT(wgi_line, last, 24);
 WGI_AT(wgi_waiter_record, ticket, 8);
 WGI_AT(wgi_waiter_record, since, 16);
 WGI_AT(wgi_waiter_record, state, 24);
-WGI_AT(wgi_waiter_record, wakes_at, 28);
+WGI_AT(wgi_waiter_record, runs_by, 28);
 WGI_AT(wgi_table_waiter, key, 8);
 WGI_AT(wgi_task_record, started, 8);
 WGI_AT(wgi_task_record, pid, 16);
@@ -393,9 +378,7 @@ WGI_AT(wgi_shared, serials, 136);
 WGI_AT(wgi_shared, seat_hint, 144);
 WGI_AT(wgi_shared, line, 192);
 WGI_AT(wgi_shared, word, 256);
-WGI_AT(wgi_shared, gate_time, 264);
 WGI_AT(wgi_shared, stamps, 272);
-WGI_AT(wgi_shared, listening, 276);
 WGI_AT(wgi_shared, first_starves, 280);
 WGI_AT(wgi_shared, lock, 384);
 WGI_AT(wgi_shared, journal, 512);
@@ -406,7 +389,6 @@ WGI_AT(wgi_shared, cancel, 632);
 WGI_AT(wgi_shared, previous_cancel, 640);
 WGI_AT(wgi_shared, epoch, 648);
 WGI_AT(wgi_shared, ended_before, 656);
-WGI_AT(wgi_shared, swept_at, 664);
 WGI_AT(wgi_shared, on_cancel, 672);
 WGI_AT(wgi_shared, on_failure, 676);
 WGI_AT(wgi_shared, posts, 680);

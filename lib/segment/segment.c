@@ -10,6 +10,7 @@
 #include <unistd.h>
 #include <waitgroup.h>
 
+#include "base/cancel.h"
 #include "segment/draft.h"
 #include "segment/file.h"
 #include "segment/mapping.h"
@@ -210,20 +211,26 @@ static int open_or_create(struct wgi_segment *segment, const struct wgi_open_req
 int wgi_segment_open(struct wgi_segment *segment, const char *path,
                      const struct wgi_open_request *request)
 {
+	const int state = wgi_defer_cancel();
+	int error = -ENOMEM;
+
 	segment->writable = !(request->flags & WG_RDONLY);
 	segment->path = path ? strdup(path) : NULL;
 	if (!path)
-		return create_from(segment, WGI_DRAFT_ANONYMOUS, request);
-
-	const int error = segment->path ? open_or_create(segment, request) : -ENOMEM;
-
+		error = create_from(segment, WGI_DRAFT_ANONYMOUS, request);
+	else if (segment->path)
+		error = open_or_create(segment, request);
 	if (error)
 		free(segment->path);
+	wgi_restore_cancel(state);
 	return error;
 }
 
 void wgi_segment_close(struct wgi_segment *segment)
 {
+	const int state = wgi_defer_cancel();
+
 	unload(segment);
 	free(segment->path);
+	wgi_restore_cancel(state);
 }

@@ -113,7 +113,7 @@ static uint64_t finish_pending(struct wgi_segment *segment)
 }
 
 /* The word once the intent has been carried out, or 0 if it cannot be. */
-static uint64_t moved(uint64_t word, uint32_t index, uint64_t holds, bool slept)
+static uint64_t moved(uint64_t word, uint32_t index, uint64_t holds)
 {
 	const uint32_t value = wgi_sem_value(word);
 	const uint64_t named =
@@ -121,7 +121,7 @@ static uint64_t moved(uint64_t word, uint32_t index, uint64_t holds, bool slept)
 
 	switch (holds & WGI_HOLDS_INTENT) {
 	case WGI_HOLDS_TAKE:
-		return value > 0 ? wgi_sem_taken(named, slept) : 0;
+		return value > 0 ? named - 1 : 0;
 	case WGI_HOLDS_GIVE:
 		return value < INT32_MAX ? (named + 1) & ~WGI_SEM_SLEEPERS : 0;
 	default:
@@ -134,7 +134,7 @@ static uint64_t moved(uint64_t word, uint32_t index, uint64_t holds, bool slept)
 }
 
 /* Carries out the intent in `holds`, unless another reclaimer has. false if it cannot be done. */
-static bool move(struct wgi_segment *segment, uint32_t index, uint64_t holds, bool slept)
+static bool move(struct wgi_segment *segment, uint32_t index, uint64_t holds)
 {
 	wgi_u64 *const word_field = &segment->shared->word;
 	wgi_u64 *const holds_field = &segment->shared->entries[index].seat.holds;
@@ -146,7 +146,7 @@ static bool move(struct wgi_segment *segment, uint32_t index, uint64_t holds, bo
 		word = finish_pending(segment);
 		if (atomic_load(holds_field) != holds)
 			return true;
-		next = moved(word, index, holds, slept);
+		next = moved(word, index, holds);
 		if (next == 0) {
 			atomic_store(holds_field, wgi_holds_next(holds, count_of(holds)));
 			return false;
@@ -155,14 +155,12 @@ static bool move(struct wgi_segment *segment, uint32_t index, uint64_t holds, bo
 
 	apply(holds_field, holds);
 	finish_pending(segment);
-	if ((holds & WGI_HOLDS_INTENT) == WGI_HOLDS_TAKE)
-		wgi_sem_after_take(word_field, word, slept);
-	else if (word & ~next & WGI_SEM_SLEEPERS)
-		wgi_sem_wake(segment, (int32_t)(wgi_sem_value(next) - wgi_sem_value(word)));
+	if (word & ~next & WGI_SEM_SLEEPERS)
+		wgi_sem_wake(segment);
 	return true;
 }
 
-static int move_own(struct wgi_segment *segment, struct wgi_seat *seat, uint64_t intent, bool slept)
+static int move_own(struct wgi_segment *segment, struct wgi_seat *seat, uint64_t intent)
 {
 	const bool take = intent == WGI_HOLDS_TAKE;
 	int error = 0;
@@ -179,21 +177,21 @@ static int move_own(struct wgi_segment *segment, struct wgi_seat *seat, uint64_t
 	} else {
 		/* A helper's load of the word pairs with the exchange in move(), which follows. */
 		wgi_store_release(&seat->record->holds, stated);
-		if (!move(segment, wgi_seat_index(seat->owner), stated, slept))
+		if (!move(segment, wgi_seat_index(seat->owner), stated))
 			error = take ? -EAGAIN : -EOVERFLOW;
 	}
 	wgi_latch_unlock(&seat->latch);
 	return error;
 }
 
-int wgi_permit_take(struct wgi_segment *segment, struct wgi_seat *seat, bool slept)
+int wgi_permit_take(struct wgi_segment *segment, struct wgi_seat *seat)
 {
-	return move_own(segment, seat, WGI_HOLDS_TAKE, slept);
+	return move_own(segment, seat, WGI_HOLDS_TAKE);
 }
 
 int wgi_permit_give(struct wgi_segment *segment, struct wgi_seat *seat)
 {
-	return move_own(segment, seat, WGI_HOLDS_GIVE, false);
+	return move_own(segment, seat, WGI_HOLDS_GIVE);
 }
 
 void wgi_permit_reclaim(struct wgi_segment *segment, uint32_t index)
@@ -207,7 +205,7 @@ void wgi_permit_reclaim(struct wgi_segment *segment, uint32_t index)
 		if (wgi_holds_is_empty(holds) || wgi_seat_owner(segment, index) != 0)
 			return;
 		if ((holds & WGI_HOLDS_INTENT) == WGI_HOLDS_RECLAIM) {
-			move(segment, index, holds, false);
+			move(segment, index, holds);
 			return;
 		}
 		/* If the owner's last move is pending, this applies it and we go round again. */

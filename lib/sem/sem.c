@@ -27,7 +27,7 @@ void wg_sem_close(wg_sem *sem)
 		return;
 	for (uint64_t posts; (uint32_t)(posts = atomic_load(&sem->posts)) != 0 &&
 	                     wgi_process_is((uint32_t)(posts >> 32));)
-		wgi_sleep(100 * WGI_US);
+		wgi_sleep(WGI_MOMENT);
 	wgi_handle_retire(&sem->handle);
 	wgi_handle_free(&sem->handle);
 }
@@ -72,7 +72,7 @@ static WGI_SLOW_PATH int post_and_wake(wg_sem *sem, int32_t permits)
 		fits = wgi_sem_value(word) <= (uint32_t)(INT32_MAX - permits);
 	while (fits && !wgi_cas(field, &word, (word + (uint32_t)permits) & ~WGI_SEM_SLEEPERS));
 	if (fits && (word & WGI_SEM_SLEEPERS))
-		wgi_sem_wake(&sem->handle.segment, permits);
+		wgi_sem_wake(&sem->handle.segment);
 	count_post(sem, -1);
 	return fits ? 0 : -EOVERFLOW;
 }
@@ -134,13 +134,14 @@ int wgi_sem_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot)
 
 	for (int tries = 0; tries < SNAPSHOT_TRIES && !describe_once(segment, snapshot); tries++)
 		continue;
-	wgi_turnstile_describe(segment, wgi_low_half(&segment->shared->word), snapshot);
+	snapshot->status.waiters = wgi_futex_sleepers(wgi_low_half(&segment->shared->word));
+	wgi_queue_describe((struct wgi_queue){segment, WGI_FOR_ROOM, 0}, 0, snapshot);
 	return 0;
 }
 
 void wgi_sem_wake_all(struct wgi_segment *segment)
 {
 	atomic_fetch_and(&segment->shared->word, ~WGI_SEM_SLEEPERS);
-	/* Each waiter that leaves the turnstile wakes the next. */
-	wgi_sem_wake(segment, WGI_EVERYONE);
+	wgi_futex_wake(wgi_low_half(&segment->shared->word), WGI_EVERYONE);
+	wgi_queue_wake_all((struct wgi_queue){segment, WGI_FOR_ROOM, 0});
 }

@@ -6,7 +6,7 @@
  * permits, at most N - k holders therefore get as far as slot k, and none gets as far as N.
  *
  * That needs every slot to be free by the time its permit is. A release frees the slot first. A
- * dead holder's permit comes back only once the owner is marked dead, and that mark frees its slot
+ * dead holder's permit comes back only once the owner is known to be dead, which frees its slot
  * too.
  */
 #include <waitgroup-private.h>

@@ -7,12 +7,11 @@
 #include <time.h>
 #include <waitgroup-private.h>
 
-#include "base/clock.h"
+#include "base/times.h"
 #include "owner/report.h"
 #include "segment/file.h"
 #include "segment/name.h"
-
-#define RETRY_AFTER (100 * WGI_US)
+#include "watcher/watcher.h"
 
 static int check_request(const char *name, const struct wgi_open_request *request)
 {
@@ -33,16 +32,13 @@ static int make_present(struct wgi_segment *segment)
 {
 	int error = wgi_file_lock(atomic_load(&segment->fd), F_RDLCK, WGI_BYTE_PRESENCE);
 	const uint32_t bar = segment->writable ? WGI_REMOVAL_BARS_OPEN : 0;
+	int64_t since = 0;
 
 	if (error)
 		return error;
-	error = wgi_admit(segment, bar);
-	if (error == -EBUSY) {
-		const int64_t deadline = wgi_now() + WGI_STALL_LIMIT;
-
-		for (; error == -EBUSY && wgi_now() < deadline; error = wgi_admit(segment, bar))
-			wgi_sleep(RETRY_AFTER);
-	}
+	do
+		error = wgi_admit(segment, bar);
+	while (error == -EBUSY && wgi_keep_waiting(&since));
 	if (error == -EIDRM && wgi_removal_left_the_name(segment))
 		return -EBADMSG;
 	if (!error && segment->writable)
@@ -104,7 +100,7 @@ uint64_t wgi_handle_retire(struct wgi_handle *handle)
 	if (!wgi_seat_is_taken(seat))
 		return 0;
 	while (atomic_load(&seat->busy) > 0)
-		wgi_sleep(RETRY_AFTER);
+		wgi_sleep(WGI_MOMENT);
 	wgi_latch_lock(&seat->latch);
 	wgi_seat_give_up(&handle->segment, seat);
 	if (!wgi_owner_is_dead(&handle->segment, seat->owner))
@@ -116,11 +112,8 @@ uint64_t wgi_handle_retire(struct wgi_handle *handle)
 
 void wgi_handle_free(struct wgi_handle *handle)
 {
-	if (handle->deathwatch) {
-		wgi_process_lock(WGI_LOCK_WATCHERS);
-		wgi_deathwatch_close(handle->deathwatch);
-		wgi_process_unlock(WGI_LOCK_WATCHERS);
-	}
+	if (wgi_load_relaxed(&handle->has_watched))
+		wgi_watcher_tidy();
 	wgi_segment_close(&handle->segment);
 	free(handle);
 }
@@ -129,18 +122,32 @@ int wgi_handle_attach(void *object)
 {
 	struct wgi_handle *const handle = object;
 	int error = wgi_handle_check(handle);
+	int64_t since = 0;
 
-	if (!error)
-		error = wgi_admit(&handle->segment, 0);
-	return error ? error : wgi_handle_seat(handle);
+	if (error || (error = wgi_admit(&handle->segment, 0)) != 0)
+		return error;
+	do
+		error = wgi_handle_seat(handle, WGI_NEVER);
+	while (error == -EBUSY && wgi_keep_waiting(&since));
+	return error;
 }
 
 int wgi_handle_lend(void *object)
 {
 	struct wgi_handle *const handle = object;
-	const int error = wgi_handle_attach(handle);
+	int result = wgi_handle_attach(handle);
+	int64_t since = 0;
 
-	return error ? error : wgi_seat_lend(&handle->segment, &handle->seat);
+	if (result)
+		return result;
+
+	const int state = wgi_defer_cancel();
+
+	do
+		result = wgi_seat_lend(&handle->segment, &handle->seat);
+	while (result == -EBUSY && wgi_keep_waiting(&since));
+	wgi_restore_cancel(state);
+	return result;
 }
 
 int wgp_attach_as(void *object, pid_t pid)

@@ -1,14 +1,13 @@
 /* SPDX-License-Identifier: MIT */
-/* What every kind of open object has: a segment, a seat and a deathwatch. */
+/* What every kind of open object has: a segment and a seat. */
 #ifndef WGI_HANDLE_H
 #define WGI_HANDLE_H
 
 #include <errno.h>
 
-#include "base/times.h"
+#include "base/choice.h"
 #include "owner/seat.h"
 #include "segment/removal.h"
-#include "watcher/deathwatch.h"
 
 /* The first member of wg_group, wg_mutex, wg_sem and wg_locks. */
 struct wgi_handle {
@@ -16,7 +15,7 @@ struct wgi_handle {
 	struct wgi_seat seat;
 	wgi_reclaim *reclaim;
 	enum wgi_choice backend;
-	struct wgi_deathwatch *deathwatch; /* under WGI_LOCK_WATCHERS */
+	_Atomic bool has_watched; /* so the watcher may have descriptors open for its sake */
 	/* Hints, which threads may race on. */
 	wgi_u32 wait_spins; /* see spin.h */
 	wgi_u32 lock_spins;
@@ -72,11 +71,12 @@ static inline void wgi_handle_unpin(struct wgi_handle *handle)
 	atomic_fetch_sub(&handle->seat.busy, 1);
 }
 
-static inline int wgi_handle_seat(struct wgi_handle *handle)
+/* As wgi_seat_take(). */
+static inline int wgi_handle_seat(struct wgi_handle *handle, int64_t until)
 {
 	if (wgi_seat_is_taken(&handle->seat))
 		return 0;
-	return wgi_seat_take(&handle->segment, &handle->seat, handle->reclaim, WGI_NEVER);
+	return wgi_seat_take(&handle->segment, &handle->seat, handle->reclaim, until);
 }
 
 /* The public attach and lend calls, for an object of any type. */

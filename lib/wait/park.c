@@ -1,133 +1,81 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Sleeping. A waiter must wake when its futex changes, when an owner in its way dies, when the
- * object is removed, and at its deadline. Only the last of these is certain to wake it: a waker can
- * be killed between its store and its wake, and a dead owner stores nothing.
+ * Waiting and sleeping.
  *
- * So no sleep lasts beyond the next tick, and the check after a tick asks the kernel about the
- * owners. The tick alone is correct. The watcher only makes it prompt: it finds a death, marks the
- * owner's seat, and alerts the parks that listen. How hard a check tries depends on the last wake:
+ * Every wait is a "step" function, which checks the object once. If the wait must go on, the step
+ * says on which futex to sleep, and names its "suspects", the owners whose death would help. A
+ * blocking call steps and sleeps in a loop. A waitset's thread does the same for many waits.
  *
- *     a wake or a new value    WGI_CHECK_MEMORY, and the next sleep lasts at most 1 ms
- *     an alert or a limit      WGI_CHECK_ONE
- *     a tick, or the deadline  WGI_CHECK_ALL, as is the first sleep of a wait that runs out
+ * The problem. A waiter must wake when its futex changes, when a suspect dies, when the object is
+ * removed, and at its deadline. Only the last of these is certain to wake it: a waker can be killed
+ * between its store and its wake, and a dead owner stores nothing.
  *
- * An alert cannot change the futex, which belongs to the object, so the kernel's comparison does
- * not protect it:
+ * So no sleep lasts beyond the next "tick" (base/times.h), when the waiter checks the object,
+ * probes its suspects and asks whether the file is still there. The tick alone is correct. All else
+ * makes the wait prompt, at a cost that grows with its age:
  *
- *     sleeper                           watcher
- *     publishes its futex
- *     reads alerted: false
- *                                       alerted = true
- *                                       reads the futex, and wakes it: nobody is there yet
- *     futex_wait: sleeps
- *                                       1 ms later alerted is still true, so it wakes it again
- *     alerted = false, then checks
+ *     the check comes after       it               and then, if it has suspects, sleeps for
+ *     the start, or a wake        makes no probe   1 ms
+ *     a sleep that ran out        probes           1 ms, if they have been in the way for under 10
+ * ms a tick, with the watcher on, if for longer an alert from the watcher   probes           the
+ * same
  *
- * The watcher repeats its wake until the sleeper has taken the flag. Both are threads of one
- * process and die together, and all that they write to the segment is the mark, which is one step.
- * So a kill leaves nothing to finish. The model is tests/model/alert.pml, and the crash scenarios
- * are in tests/crash/scenarios_watcher.c.
+ * A busy object, whose waiters are woken within 1 ms, therefore costs no probe, and a wait of under
+ * 10 ms starts no thread. watcher/watcher.c has the race between an alert and a sleep.
+ *
+ * The deadline, a removal or a signal does not end a wait directly. It sets `ending`, and the step
+ * makes one last check, so a result always wins over an error. A call with a timeout of 0 makes
+ * only that check.
+ *
+ * A park is private to its process, so a kill leaves nothing of it to finish.
  */
 #include "wait/park.h"
 
 #include <waitgroup.h>
 
-/* A tick asks the kernel whether the file has been deleted, unless one did so this recently. */
-#define REMOVAL_CHECK_EVERY (3 * WGI_TICK)
-_Static_assert(REMOVAL_CHECK_EVERY < WGI_IDLE_TICK - WGI_TICK,
-               "a waitset counts on each idle tick to ask");
-
-static bool alert_sleeper(struct wgi_listener *listener, bool news)
-{
-	struct wgi_park *const park = wgi_container(listener, struct wgi_park, listener);
-
-	/* Pairs with wgi_park_sleep(): it sees the flag, or we see its futex. */
-	if (news)
-		atomic_store(&park->alerted, true);
-	if (!atomic_load(&park->alerted))
-		return false;
-
-	const wgi_u32 *const futex = atomic_load(&park->futex);
-
-	/* The word is unchanged, so a sleeper on its way into the kernel misses this. */
-	if (futex)
-		wgi_futex_wake(futex, WGI_EVERYONE);
-	return true;
-}
-
 void wgi_park_begin(struct wgi_park *park, struct wgi_handle *handle, int64_t timeout,
                     unsigned flags)
 {
-	park->handle = handle;
-	park->flags = flags;
-	park->ending = timeout == 0 ? -ETIMEDOUT : 0;
-	park->depth = timeout == 0 ? WGI_CHECK_ALL : WGI_CHECK_MEMORY;
-	park->owners = park->slept = park->probed = park->listening = false;
-	park->slow = park->by_a_tick = false;
-	park->unwatched = 0;
-	park->swept = NULL;
-	park->timeout = timeout;
-	park->deadline = 0;
-	park->pid_retry = WGI_SHORT_WAIT;
-	park->until = WGI_NEVER;
-	park->listener.alert = alert_sleeper;
-	wgi_list_init(&park->listener.link);
-	atomic_init(&park->futex, NULL);
-	atomic_init(&park->alerted, false);
+	*park = (struct wgi_park){
+		.handle = handle,
+		.flags = flags,
+		.timeout = timeout,
+		.depth = timeout == 0 ? WGI_CHECK_THOROUGH : WGI_CHECK_MEMORY,
+		.ending = timeout == 0 ? -ETIMEDOUT : 0,
+		.tick = WGI_IDLE_TICK,
+		.until = WGI_NEVER,
+	};
 }
 
-static int64_t read_clock(struct wgi_park *park)
+void wgi_park_end(struct wgi_park *park)
 {
-	const int64_t now = wgi_now();
+	if (park->watch.is_on)
+		wgi_watch_end(&park->watch);
+}
 
+int64_t wgi_park_deadline(struct wgi_park *park)
+{
 	if (park->deadline == 0) {
-		park->deadline = wgi_after(now, park->timeout);
-		park->ticked = park->checked = park->backstopped = now;
+		park->ticked_at = park->swept_at = wgi_now();
+		park->deadline = wgi_after(park->ticked_at, park->timeout);
 	}
-	return now;
+	return park->deadline;
 }
 
 int64_t wgi_park_time_left(struct wgi_park *park)
 {
-	const int64_t now = read_clock(park);
+	const int64_t deadline = wgi_park_deadline(park);
 
-	if (park->deadline == WGI_NEVER)
-		return WG_FOREVER;
-	return park->deadline > now ? park->deadline - now : 0;
+	return deadline == WGI_NEVER ? WG_FOREVER : wgi_max(deadline - wgi_now(), 0);
 }
 
-void wgi_park_limit(struct wgi_park *park, int64_t until)
+int wgi_park_attach(struct wgi_park *park)
 {
-	park->until = wgi_min(park->until, until);
-}
+	const int error = wgi_admit(&park->handle->segment, 0);
 
-void wgi_park_tick_slowly(struct wgi_park *park)
-{
-	park->slow = true;
-	if (park->unwatched)
-		wgi_park_watch(park, park->unwatched);
-}
-
-static int64_t tick_length(const struct wgi_park *park)
-{
-	if (park->slow)
-		return WGI_LONG_TICK;
-	return park->owners || (park->flags & WGI_PARK_SHORT_TICK) ? WGI_TICK : WGI_IDLE_TICK;
-}
-
-static int64_t plan_sleep(struct wgi_park *park, int64_t now)
-{
-	park->next_tick = park->ticked + tick_length(park);
-	wgi_park_limit(park, wgi_min(park->next_tick, park->deadline));
-	if (park->owners && !park->slow && park->depth == WGI_CHECK_MEMORY)
-		wgi_park_limit(park, now + WGI_SHORT_WAIT);
-	return park->until;
-}
-
-int64_t wgi_park_until(struct wgi_park *park)
-{
-	return plan_sleep(park, read_clock(park));
+	if (error || wgi_seat_is_taken(&park->handle->seat))
+		return error;
+	return wgi_handle_seat(park->handle, wgi_park_deadline(park));
 }
 
 static bool minds_removal(const struct wgi_park *park)
@@ -135,88 +83,116 @@ static bool minds_removal(const struct wgi_park *park)
 	return park->handle && !(park->flags & WGI_PARK_IGNORE_REMOVAL);
 }
 
-/* Asking the kernel also finds our descriptor again, if the host has closed it. */
-static bool finds_removal(struct wgi_park *park, bool ticks)
+static void end_with(struct wgi_park *park, int error)
 {
-	if (!ticks ||
-	    (!park->ending && !park->slow && park->ticked - park->checked < REMOVAL_CHECK_EVERY))
-		return wgi_is_gone(&park->handle->segment);
-	park->checked = park->ticked;
-	return wgi_removal_check(&park->handle->segment) != 0;
+	park->ending = error;
+	park->depth = WGI_CHECK_THOROUGH;
+}
+
+/* Asking the kernel also finds our descriptor again, if the host has closed it. */
+static void check_removal(struct wgi_park *park)
+{
+	if (park->handle && wgi_removal_check(&park->handle->segment) && minds_removal(park))
+		end_with(park, -EIDRM);
+}
+
+void wgi_park_check_all(struct wgi_park *park)
+{
+	park->depth = WGI_CHECK_THOROUGH;
+	check_removal(park);
+}
+
+/* Sees to it that a death ends the coming sleep, or is found soon after. */
+static void plan_for_deaths(struct wgi_park *park)
+{
+	const bool has_suspects = park->suspects.segment != NULL;
+	const int64_t now = wgi_now();
+
+	wgi_park_tick_within(park, WGI_TICK);
+	if (has_suspects && park->watch_at == 0)
+		park->watch_at = now + WGI_WATCH_AFTER;
+	if (park->depth == WGI_CHECK_MEMORY || (has_suspects && now < park->watch_at)) {
+		wgi_park_limit(park, now + WGI_POLL);
+	} else if (has_suspects && park->handle->backend != WGI_ONLY_FUTEX) {
+		wgi_store_relaxed(&park->handle->has_watched, true);
+		park->hears_closes = wgi_watch_set(&park->watch, &park->suspects);
+	}
+}
+
+static int64_t next_tick(struct wgi_park *park)
+{
+	const int64_t deadline = wgi_park_deadline(park);
+
+	return wgi_min(park->ticked_at + park->tick, deadline);
+}
+
+int wgi_park_on(struct wgi_park *park, const wgi_u32 *futex, uint32_t expected)
+{
+	if (park->timeout == 0)
+		check_removal(park);
+	if (park->ending)
+		return park->ending;
+	atomic_store(&park->watch.futex, futex);
+	park->expected = expected;
+	if (park->has_owners)
+		plan_for_deaths(park);
+	wgi_park_limit(park, next_tick(park));
+	/* A remover sets GONE and then changes the futex, whose value the step has already read. */
+	if (atomic_load(&park->watch.alerted) ||
+	    (minds_removal(park) && wgi_is_gone(&park->handle->segment)))
+		wgi_park_limit(park, 0);
+	return WGI_PENDING;
+}
+
+int wgi_park_step(struct wgi_park *park, wgi_step *step)
+{
+	static const wgi_u32 never_woken;
+	const int result = step(park);
+
+	if (result != -EBUSY)
+		return result;
+	wgi_park_limit(park, wgi_now() + WGI_POLL);
+	return wgi_park_on(park, &never_woken, 0);
 }
 
 void wgi_park_woke(struct wgi_park *park, bool timed_out)
 {
-	const bool alerted = atomic_load(&park->alerted) && atomic_exchange(&park->alerted, false);
-	const bool ticks = timed_out && park->until >= wgi_min(park->next_tick, park->deadline);
+	const bool alerted = atomic_exchange(&park->watch.alerted, false);
+	const int64_t now = wgi_now();
+	/* A waitset's timer may fire early, and that counts as the time that was asked for. */
+	const bool ticks = wgi_max(now, timed_out ? park->until : 0) >= next_tick(park);
 
-	if (ticks || (timed_out && !park->probed))
-		park->depth = WGI_CHECK_ALL;
-	else
-		park->depth = timed_out || alerted ? WGI_CHECK_ONE : WGI_CHECK_MEMORY;
-	if (ticks) {
-		park->ticked = wgi_now();
-		park->pid_retry = WGI_SHORT_WAIT;
-	}
-	if (ticks && park->until >= park->deadline)
-		park->ending = -ETIMEDOUT;
-	if (park->handle && finds_removal(park, ticks) && minds_removal(park)) {
-		park->ending = -EIDRM;
-		park->depth = WGI_CHECK_ALL;
-	}
-	park->probed |= park->depth == WGI_CHECK_ALL;
-	park->slept = true;
-	park->by_a_tick = ticks;
-	if (!ticks || alerted)
-		park->swept = NULL;
-	park->owners = park->slow = false;
-	park->unwatched = 0;
+	park->depth = timed_out || alerted || ticks ? WGI_CHECK_PROBE : WGI_CHECK_MEMORY;
+	if (now >= park->deadline)
+		end_with(park, -ETIMEDOUT);
+	if (ticks)
+		park->ticked_at = now;
+	if (ticks || (park->handle && wgi_is_gone(&park->handle->segment)))
+		check_removal(park);
+	park->has_slept = true;
+	park->has_owners = false;
+	park->suspects = (struct wgi_suspects){0};
+	park->tick = WGI_IDLE_TICK;
 	park->until = WGI_NEVER;
 }
 
-void wgi_park_check_removal(struct wgi_park *park)
+void wgi_park_sleep(struct wgi_park *park)
 {
-	if (wgi_removal_check(&park->handle->segment))
-		park->ending = -EIDRM;
-}
+	const int result = park->until == 0 ? -ETIMEDOUT
+	                                    : wgi_futex_wait(atomic_load(&park->watch.futex),
+	                                                     park->expected, park->until);
 
-int wgi_park_sleep(struct wgi_park *park, const wgi_u32 *futex, uint32_t expected)
-{
-	if (park->timeout == 0 && minds_removal(park) && wgi_removal_check(&park->handle->segment))
-		return -EIDRM;
-	if (park->ending)
-		return park->ending;
-
-	const int64_t now = read_clock(park);
-	const int64_t until = plan_sleep(park, now);
-	int result = -ETIMEDOUT;
-
-	if (park->listening)
-		atomic_store(&park->futex, futex);
-	if (until > now) {
-		/* A remover marks and then changes the futex, whose value the caller has read. */
-		if (atomic_load(&park->alerted) ||
-		    (minds_removal(park) && wgi_is_gone(&park->handle->segment)))
-			result = -EAGAIN;
-		else
-			result = wgi_futex_wait(futex, expected, until);
-	}
 	wgi_park_woke(park, result == -ETIMEDOUT);
 	if (result == -EINTR && (park->flags & WG_INTERRUPTIBLE) && !park->ending)
 		park->ending = -EINTR;
-	return 0;
 }
 
-int wgi_park_await_remover(struct wgi_park *park, uint32_t bar)
+int wgi_park_run(struct wgi_park *park, wgi_step *step)
 {
-	static const wgi_u32 nothing;
-	int error = -EBUSY;
+	int result = 0;
 
-	while (error == -EBUSY) {
-		wgi_park_limit(park, wgi_now() + WGI_SHORT_WAIT);
-		error = wgi_park_sleep(park, &nothing, 0);
-		if (!error)
-			error = wgi_admit(&park->handle->segment, bar);
-	}
-	return error;
+	while ((result = wgi_park_step(park, step)) == WGI_PENDING)
+		wgi_park_sleep(park);
+	wgi_park_end(park);
+	return result;
 }

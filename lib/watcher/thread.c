@@ -4,6 +4,7 @@
 
 #include <fcntl.h>
 #include <link.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,44 +35,53 @@ __attribute__((constructor)) static void measure_thread_locals(void)
 	dl_iterate_phdr(add_thread_locals, NULL);
 }
 
-int wgi_thread_start(struct wgi_thread *thread, void *(*run)(void *), void *argument)
+int wgi_thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
 {
 	pthread_attr_t attributes;
-	sigset_t all;
+	sigset_t blocked;
 	sigset_t saved;
 	int error = pthread_attr_init(&attributes);
 
 	if (error)
 		return -error;
 	pthread_attr_setstacksize(&attributes, stack_size);
-	sigfillset(&all);
-	pthread_sigmask(SIG_SETMASK, &all, &saved);
-	error = pthread_create(&thread->handle, &attributes, run, argument);
+	sigfillset(&blocked);
+	/* A seccomp filter that traps needs the host's handler, and kills if the signal is blocked.
+	 */
+	sigdelset(&blocked, SIGSYS);
+	pthread_sigmask(SIG_BLOCK, &blocked, &saved);
+	error = pthread_create(thread, &attributes, run, argument);
 	pthread_sigmask(SIG_SETMASK, &saved, NULL);
 	pthread_attr_destroy(&attributes);
+	if (!error)
+		atomic_fetch_add(&wgi_process->threads, 1);
 	return -error;
 }
 
-void wgi_thread_started(struct wgi_thread *thread)
+void *wgi_thread_result(void)
 {
-	thread->id = (pid_t)syscall(SYS_gettid);
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr): a thread can return only a pointer */
+	return (void *)syscall(SYS_gettid);
 }
 
-void wgi_thread_join(const struct wgi_thread *thread)
+void wgi_thread_join(pthread_t thread, enum wgi_process_lock lock)
 {
-	wgi_process_unlock(WGI_LOCK_WATCHERS);
+	void *id = NULL;
+
+	atomic_fetch_sub(&wgi_process->threads, 1);
+	wgi_process_unlock(lock);
 
 	const int state = wgi_defer_cancel();
 
-	pthread_join(thread->handle, NULL);
+	pthread_join(thread, &id);
 	wgi_restore_cancel(state);
 
 	const int64_t deadline = wgi_now() + WGI_TICK;
 
 	/* The kernel lets a join return just before the thread has left the process. */
-	while (syscall(SYS_tgkill, getpid(), thread->id, 0) == 0 && wgi_now() < deadline)
-		wgi_sleep(10 * WGI_US);
-	wgi_process_lock(WGI_LOCK_WATCHERS);
+	while (syscall(SYS_tgkill, getpid(), (intptr_t)id, 0) == 0 && wgi_now() < deadline)
+		sched_yield();
+	wgi_process_lock(lock);
 }
 
 void wgi_read_proc(const char *path, char *text, size_t size)
@@ -84,9 +94,10 @@ void wgi_read_proc(const char *path, char *text, size_t size)
 		close(fd);
 }
 
-bool wgi_thread_host_has_ended(unsigned ours)
+bool wgi_thread_host_has_ended(void)
 {
 	enum { STATE = 3, THREADS = 20 }; /* the numbers of the fields, in proc(5) */
+	const uint32_t ours = atomic_load(&wgi_process->threads);
 	char text[512];
 
 	wgi_read_proc("/proc/self/stat", text, sizeof(text));
@@ -98,5 +109,6 @@ bool wgi_thread_host_has_ended(unsigned ours)
 		return false;
 	for (int number = STATE; field && number <= THREADS; number++)
 		field = strchr(field + 1, ' ');
-	return field && strtoul(field, NULL, 10) == ours + 1;
+	return field && strtoul(field, NULL, 10) == ours + 1 &&
+	       atomic_load(&wgi_process->threads) == ours;
 }

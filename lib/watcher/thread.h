@@ -1,21 +1,18 @@
 /* SPDX-License-Identifier: MIT */
-/* The library's own threads: small, deaf to signals, and never what keeps a process alive. */
+/* The library's own threads: small, deaf to signals, and joined by the call that needed them. */
 #ifndef WGI_THREAD_H
 #define WGI_THREAD_H
 
 #include "owner/process.h"
 
-struct wgi_thread {
-	pthread_t handle;
-	pid_t id; /* the thread itself sets it, with wgi_thread_started() */
-};
-
-int wgi_thread_start(struct wgi_thread *thread, void *(*run)(void *), void *argument);
-void wgi_thread_started(struct wgi_thread *thread);
-/* Returns once the thread has left the process. It lets go of WGI_LOCK_WATCHERS meanwhile. */
-void wgi_thread_join(const struct wgi_thread *thread);
-/* Whether the main thread has exited and only `ours` others are left. false without /proc. */
-bool wgi_thread_host_has_ended(unsigned ours);
+/* `run` must end with `return wgi_thread_result()`. */
+int wgi_thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
+void *wgi_thread_result(void);
+/* Returns once the thread has left the process. The caller holds `lock`, which is free meanwhile.
+ */
+void wgi_thread_join(pthread_t thread, enum wgi_process_lock lock);
+/* Whether the library's threads are the only ones left. false without /proc. */
+bool wgi_thread_host_has_ended(void);
 
 /* Reads a small file of /proc as a string, which is empty if that fails. */
 void wgi_read_proc(const char *path, char *text, size_t size);

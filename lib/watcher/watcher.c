@@ -1,322 +1,337 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The watcher thread. Callers put descriptors in its epoll instance themselves, and ring its
- * doorbell only for a timer that is due before it would wake. The doorbell is an eventfd, or a
- * futex while there are no descriptors.
+ * Seeing a death promptly.
  *
- * It sleeps in ppoll() and not in epoll_wait(), because that consumes nothing if the host has
- * closed and reused the numbers meanwhile. It wakes at least once a second, to find that out and to
- * see whether it should end: when it has no timers, or when the host has no threads.
+ * The problem. A dead owner wakes nobody. A sleeper finds it by a probe at its next tick, which is
+ * right but slow. The kernel can tell of a death at once, but only through descriptors, and a
+ * thread cannot sleep on those and on a futex together. So a second thread, the watcher, sleeps on
+ * the descriptors. No result depends on it, and it writes nothing but what a probe writes.
+ *
+ * Terms. A "watch" is one sleeper's request to be woken when one of its "suspects" dies, who are
+ * the owners in its way. A "sweep" probes each suspect once. A "hint" is an event that may mean a
+ * death, and proves nothing. An "alert" tells the sleeper that a probe has found one.
+ *
+ *     hint                           it shows                     the watcher then
+ *     a pidfd is ready (exits.c)     that one process has ended   probes its owner
+ *     the file is closed (closes.c)  that anyone may have died    sweeps
+ *
+ * Only a close shows an exec, the end of a loan, or a death in another PID namespace. A new watch
+ * begins with a sweep, for the deaths that came before it.
+ *
+ * Either hint can come just before the kernel drops the owner's lock:
+ *
+ *     dying owner                       watcher
+ *     its close is reported
+ *                                       sweeps: alive
+ *     its lock goes
+ *                                       sweeps again: dead
+ *
+ * So a hint is followed by more sweeps, each four times as long after it as the last, for a quarter
+ * of a tick. A probe walks all the locks on the file, and any process can cause closes at any rate.
+ * So sweeps go in slices, and are rationed to a twentieth of a core.
+ *
+ * An alert sets a flag and wakes the sleeper's futex. It cannot change that futex, which belongs to
+ * the object, so the kernel's comparison does not protect it:
+ *
+ *     sleeper                           watcher
+ *     publishes its futex
+ *     reads alerted: false
+ *                                       alerted = true
+ *                                       wakes the futex: nobody is there yet
+ *     futex_wait: sleeps
+ *                                       1 ms later alerted is still true, so it wakes it again
+ *     alerted = false, then checks
+ *
+ * The first watch of a process starts the thread, and the last joins it. So the host never has a
+ * thread of ours outside a call or a waitset's member, with privileges or descriptors that it has
+ * since given up. The sleeper and the watcher die together, so a kill leaves nothing to finish.
+ *
+ * WGI_LOCK_WATCHER guards all of this folder. The model is tests/model/alert.pml, and the crash
+ * scenarios are in tests/crash/scenarios_watcher.c.
  */
 #include "watcher/watcher.h"
 
 #include <errno.h>
-#include <poll.h>
-#include <stdlib.h>
-#include <sys/epoll.h>
 #include <sys/eventfd.h>
 
-#include "watcher/relay.h"
+#include "base/clock.h"
+#include "owner/seat.h"
+#include "watcher/exits.h"
+#include "watcher/signed-fd.h"
 #include "watcher/thread.h"
 
-#define EVENTS 16
+#define SHARE_OF_A_CORE 20
+#define REPEAT_FACTOR   4
 
-/* One life of the thread. It is apart from the rest, as the next may begin before it is joined. */
-struct life {
-	struct wgi_thread thread;
-	struct wgi_descriptor epoll, doorbell;
-	wgi_u32 doorbell_futex;
-	bool is_open;
-	bool cannot_poll;
-	bool polls;       /* its current sleep is on the descriptors */
-	int64_t wakes_at; /* 0 while it is awake */
-};
+enum { DOORBELL, CLOSES, EXITS, POLLED = EXITS + WGI_EXITS_MAX };
 
-static struct {
+static struct watcher {
 	uint32_t process;
-	uint32_t users;
-	uint32_t epoch;
-	struct life *life;
-	struct wgi_timers timers;
-	int64_t review_at;    /* when it next asks whether to end */
-	int64_t review_after; /* not 0 once a thread of the host has exited */
+	uint32_t watches; /* that are on */
+	enum { STOPPED, RUNNING, STOPPING } state;
+	pthread_t thread;
+	struct wgi_signed_fd doorbell; /* an eventfd that ends the thread's sleep */
+	struct wgi_list busy;          /* the watches that have a sweep or an alert under way */
+	int64_t next_turn;             /* the ration allows no work before this time */
 } watcher;
 
-static void ring_doorbell(struct life *life)
+/* Moves the next turn on for work that began then. Each piece of work also costs a wake. */
+static void charge(int64_t began)
 {
-	if (life->wakes_at == 0)
-		return;
-	life->wakes_at = 0;
-	if (!life->polls) {
-		atomic_fetch_add(&life->doorbell_futex, 1);
-		wgi_futex_wake(&life->doorbell_futex, 1);
-	} else if (wgi_descriptor_check(&life->doorbell) >= 0) {
-		eventfd_write(life->doorbell.number, 1);
-	}
+	/* Time for which we were preempted is not work, and must not leave us deaf for long. */
+	const int64_t work = wgi_min(wgi_now() - began, 2 * WGI_SLICE) + WGI_MOMENT;
+
+	watcher.next_turn = wgi_max(watcher.next_turn, began - WGI_BURST) + SHARE_OF_A_CORE * work;
 }
 
-static void close_descriptors(struct life *life)
+static void alert(struct wgi_watch *watch)
 {
-	ring_doorbell(life);
-	life->is_open = false;
-	wgi_descriptor_close(&life->epoll);
-	wgi_descriptor_close(&life->doorbell);
+	/* Pairs with wgi_park_on(): the sleeper sees the flag, or serve() sees its futex. */
+	atomic_store(&watch->alerted, true);
+	wgi_list_move(&watcher.busy, &watch->link);
 }
 
-/* The epoll descriptor or -1. The loss of either descriptor counts as the loss of both. */
-static int check_descriptors(struct life *life)
+static void sweep_soon(struct wgi_watch *watch)
 {
-	if (!life || !life->is_open)
-		return -1;
-	if (wgi_descriptor_check(&life->doorbell) >= 0 && wgi_descriptor_check(&life->epoll) >= 0)
-		return life->epoll.number;
-	close_descriptors(life);
-	watcher.epoch++;
-	return -1;
+	watch->sweep_at = 0;
+	wgi_list_move(&watcher.busy, &watch->link);
 }
 
-static void dispatch(struct life *life, const struct pollfd polled[2])
+static void hint(struct wgi_watch *watch)
 {
-	struct epoll_event events[EVENTS];
-	eventfd_t rings = 0;
-
-	if (check_descriptors(life) < 0)
-		return;
-	if (polled[1].revents)
-		eventfd_read(life->doorbell.number, &rings);
-
-	const int count = polled[0].revents ? epoll_wait(life->epoll.number, events, EVENTS, 0) : 0;
-
-	/* A source may be closed while a child still has its file, so events name only numbers. */
-	for (int i = 0; i < count; i++) {
-		struct wgi_descriptor *const found = wgi_descriptor_find(events[i].data.fd);
-
-		if (found && found->is_source) {
-			struct wgi_source *const source =
-				wgi_container(found, struct wgi_source, descriptor);
-
-			source->ready(source);
-		}
-	}
-	if (count < 0 && errno != EINTR)
-		life->cannot_poll = true;
+	watch->hinted_at = wgi_now();
+	sweep_soon(watch);
 }
 
-static void sleep_until(struct life *life, int64_t until)
+static void file_closed(struct wgi_subscriber *subscriber)
 {
-	const uint32_t rings = atomic_load(&life->doorbell_futex);
+	hint(wgi_container(subscriber, struct wgi_watch, subscriber));
+}
+
+/* The owner can outlive its process for a moment, or for good if it has made a loan. */
+static void process_exited(struct wgi_watch *watch, uint64_t owner)
+{
+	if (wgi_owner_is_dead(watch->suspects.segment, owner))
+		alert(watch);
+	else
+		hint(watch);
+}
+
+static void sweep_a_slice(struct wgi_watch *watch)
+{
 	const int64_t now = wgi_now();
-	const int64_t interval = until > now ? until - now : 0;
+
+	if (watch->sweep_index == 0)
+		watch->sweep_began = now;
+	if (wgi_suspects_sweep(&watch->suspects, &watch->sweep_index, now + WGI_SLICE))
+		alert(watch);
+	charge(now);
+
+	/* It is negative if the hint came in the middle of this sweep. */
+	const int64_t delay = watch->sweep_began - watch->hinted_at;
+	const int64_t repeat_at = watch->hinted_at + REPEAT_FACTOR * wgi_min(delay, WGI_TICK);
+
+	/* The pause lets other threads have the lock. */
+	watch->sweep_at = wgi_now() + WGI_MOMENT;
+	if (watch->sweep_index == 0)
+		watch->sweep_at = delay < WGI_TICK / REPEAT_FACTOR
+		                          ? wgi_max(watch->sweep_at, repeat_at)
+		                          : WGI_NEVER;
+}
+
+/* Does what is due for one watch. Returns when to call again, or WGI_NEVER. */
+static int64_t serve(struct wgi_watch *watch)
+{
+	/* An alerted sleeper is about to make its own check, and needs the lock to end its watch.
+	 */
+	if (!atomic_load(&watch->alerted) &&
+	    wgi_max(watch->sweep_at, watcher.next_turn) <= wgi_now())
+		sweep_a_slice(watch);
+	if (!atomic_load(&watch->alerted))
+		return wgi_max(watch->sweep_at, watcher.next_turn);
+	wgi_futex_wake(atomic_load(&watch->futex), WGI_EVERYONE);
+	return wgi_now() + WGI_POLL;
+}
+
+/* Returns when there is more to do. The watches take turns at being first for the ration. */
+static int64_t serve_all(void)
+{
+	int64_t earliest = wgi_now() + WGI_IDLE_TICK;
+	struct wgi_list waiting;
+
+	wgi_list_init(&waiting);
+	wgi_list_each (link, &watcher.busy)
+		wgi_list_move(&waiting, link);
+	wgi_list_each (link, &waiting) {
+		const int64_t due = serve(wgi_container(link, struct wgi_watch, link));
+
+		if (due == WGI_NEVER)
+			wgi_list_remove(link);
+		else
+			wgi_list_move(&watcher.busy, link);
+		earliest = wgi_min(earliest, due);
+	}
+	if (!wgi_list_empty(&watcher.busy))
+		wgi_list_move(&watcher.busy, watcher.busy.next);
+	return earliest;
+}
+
+/* Sleeps until a hint, the doorbell or that time. false if a seccomp filter refuses it. */
+static bool await_hints(int64_t until)
+{
+	const int64_t now = wgi_now();
+	/* While closes are not read, the kernel merges them and wakes nobody. */
+	const bool has_ration = watcher.next_turn <= now;
+	const int64_t interval =
+		wgi_max(0, (has_ration ? until : wgi_min(until, watcher.next_turn)) - now);
 	const struct timespec timeout = {(time_t)(interval / WGI_SECOND),
 	                                 (long)(interval % WGI_SECOND)};
-	const bool polls = !life->cannot_poll && check_descriptors(life) >= 0;
-	struct pollfd polled[2] = {{life->epoll.number, POLLIN, 0},
-	                           {life->doorbell.number, POLLIN, 0}};
-	bool refused = false;
+	struct pollfd polled[POLLED] = {
+		[DOORBELL] = {wgi_signed_fd_check(&watcher.doorbell), POLLIN, 0},
+		[CLOSES] = {has_ration ? wgi_closes_fd() : -1, POLLIN, 0},
+	};
+	eventfd_t rings = 0;
 
-	life->polls = polls;
-	life->wakes_at = now + interval;
-	wgi_process_unlock(WGI_LOCK_WATCHERS);
-	if (polls)
-		refused = ppoll(polled, 2, &timeout, NULL) < 0 && errno != EINTR;
-	else
-		wgi_futex_wait(&life->doorbell_futex, rings, until);
-	wgi_process_lock(WGI_LOCK_WATCHERS);
-	life->wakes_at = 0;
-	life->cannot_poll |= refused;
-	if (watcher.life != life)
-		return;
-	if (polled[0].revents | polled[1].revents)
-		dispatch(life, polled);
-	/* A seccomp filter can arrive at any time. */
-	if (life->cannot_poll && life->is_open) {
-		close_descriptors(life);
-		watcher.epoch++;
+	wgi_exits_list(polled + EXITS);
+	wgi_process_unlock(WGI_LOCK_WATCHER);
+
+	const bool allowed = ppoll(polled, POLLED, &timeout, NULL) >= 0 || errno == EINTR;
+
+	wgi_process_lock(WGI_LOCK_WATCHER);
+	if (polled[DOORBELL].revents && wgi_signed_fd_check(&watcher.doorbell) >= 0)
+		eventfd_read(watcher.doorbell.number, &rings);
+	wgi_exits_read(polled + EXITS, process_exited);
+	if (polled[CLOSES].revents) {
+		const int64_t began = wgi_now();
+
+		wgi_closes_read(file_closed);
+		charge(began);
 	}
+	return allowed;
 }
 
-static bool should_end(bool has_timers)
-{
-	const int64_t now = wgi_now();
-
-	if (now < watcher.review_at)
-		return false;
-	/* On whole seconds, so that one wake serves the deathwatches' own reviews too. */
-	watcher.review_at = now - now % WGI_SECOND + WGI_SECOND;
-	if (watcher.review_after > 0 && watcher.review_after < WGI_SECOND) {
-		watcher.review_at = now + watcher.review_after;
-		watcher.review_after *= 2;
-	}
-	return !has_timers ||
-	       (watcher.review_after > 0 && wgi_thread_host_has_ended(1 + wgi_relays_count()));
-}
-
-/* Takes the life away from new callers, and ends the relays. */
-static void begin_ending(void)
-{
-	watcher.life = NULL;
-	watcher.epoch++;
-	wgi_relays_stop();
-}
-
-static void *run(void *argument)
-{
-	struct life *const life = argument;
-
-	wgi_thread_started(&life->thread);
-	wgi_process_lock(WGI_LOCK_WATCHERS);
-	while (watcher.life == life) {
-		const int64_t due = wgi_timers_run(&watcher.timers);
-
-		if (should_end(due != WGI_NEVER)) {
-			close_descriptors(life);
-			free(life);
-			pthread_detach(pthread_self());
-			begin_ending();
-			break;
-		}
-		sleep_until(life, wgi_min(due, watcher.review_at));
-	}
-	wgi_process_unlock(WGI_LOCK_WATCHERS);
-	return NULL;
-}
-
-/* A thread that has used the watcher is exiting, and may be the host's last. */
-static void host_thread_exits(void *unused)
+static void *run(void *unused)
 {
 	(void)unused;
-	wgi_process_lock(WGI_LOCK_WATCHERS);
-	if (wgi_process_is(watcher.process)) {
-		watcher.review_after = WGI_MS;
-		watcher.review_at = 0;
-		if (watcher.life)
-			ring_doorbell(watcher.life);
-	}
-	wgi_process_unlock(WGI_LOCK_WATCHERS);
+	wgi_process_lock(WGI_LOCK_WATCHER);
+	while (watcher.state == RUNNING && await_hints(serve_all()))
+		continue;
+	wgi_process_unlock(WGI_LOCK_WATCHER);
+	return wgi_thread_result();
 }
 
-/* The host cannot run out of threads before this one has exited, so until then nobody asks. */
-static void ask_to_hear_of_exit(void)
+static bool open_doorbell(void)
 {
-	static pthread_key_t key;
-	static bool has_key;
-
-	if (!has_key)
-		has_key = pthread_key_create(&key, host_thread_exits) == 0;
-	if (!has_key || pthread_setspecific(key, &watcher) != 0)
-		watcher.review_after = WGI_SECOND;
+	return wgi_signed_fd_check(&watcher.doorbell) >= 0 ||
+	       (wgi_signed_fd_has_room(1) &&
+	        wgi_signed_fd_adopt(&watcher.doorbell, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK),
+	                            WGI_PRIVATE) >= 0);
 }
 
-int wgi_watcher_run(void)
+static void ring_doorbell(void)
 {
-	if (watcher.life)
-		return 0;
-
-	struct life *const life = calloc(1, sizeof(*life));
-	const int error = life ? wgi_thread_start(&life->thread, run, life) : -ENOMEM;
-
-	if (error) {
-		free(life);
-		return error;
-	}
-	watcher.life = life;
-	watcher.review_at = wgi_now() + WGI_SECOND;
-	ask_to_hear_of_exit();
-	return 0;
+	if (wgi_signed_fd_check(&watcher.doorbell) >= 0)
+		eventfd_write(watcher.doorbell.number, 1);
 }
 
-void wgi_watcher_acquire(void)
+/* While the last thread is being joined, its joiner starts the next. */
+static void start_thread(void)
+{
+	if (watcher.state == STOPPED && wgi_thread_start(&watcher.thread, run, NULL) == 0)
+		watcher.state = RUNNING;
+}
+
+/* Returns whether it has subscribed just now. */
+static bool subscribe(struct wgi_watch *watch, bool urgent)
+{
+	if ((wgi_closes_fd() >= 0 && watch->subscriber.number != 0) ||
+	    wgi_now() < watch->subscribe_at)
+		return false;
+	if (wgi_closes_subscribe(&watch->subscriber, watch->suspects.segment, urgent))
+		return true;
+	watch->subscribe_at = wgi_now() + WGI_IDLE_TICK;
+	return false;
+}
+
+static void turn_on(struct wgi_watch *watch)
 {
 	if (!wgi_process_is(watcher.process)) {
-		const bool whole = wgi_process_left_whole(watcher.process);
-
-		if (whole)
-			free(watcher.life);
-		wgi_relays_forget(whole);
-		watcher.process = wgi_process_id();
-		watcher.users = 0;
-		watcher.life = NULL;
-		watcher.review_after = 0;
-		wgi_timers_init(&watcher.timers);
+		watcher = (struct watcher){.process = wgi_process_id()};
+		wgi_list_init(&watcher.busy);
 	}
-	watcher.users++;
+	wgi_list_init(&watch->link);
+	watch->sweep_at = WGI_NEVER;
+	watch->is_on = true;
+	watcher.watches++;
 }
 
-void wgi_watcher_release(void)
+bool wgi_watch_set(struct wgi_watch *watch, const struct wgi_suspects *suspects)
 {
-	struct life *const life = watcher.life;
+	wgi_process_lock(WGI_LOCK_WATCHER);
+	if (!watch->is_on)
+		turn_on(watch);
 
-	if (--watcher.users > 0)
-		return;
-	if (life)
-		ring_doorbell(life);
-	begin_ending();
-	if (life) {
-		wgi_thread_join(&life->thread);
-		close_descriptors(life);
-		free(life);
+	const bool changed =
+		watch->suspects.one != suspects->one || watch->suspects.table != suspects->table;
+
+	watch->suspects = *suspects;
+	if (open_doorbell()) {
+		const struct wgi_following following = wgi_exits_follow(watch, suspects);
+
+		if (subscribe(watch, !following.has_all) || changed) {
+			watch->sweep_index = 0;
+			sweep_soon(watch);
+		}
+		if (following.has_new || watch->sweep_at == 0)
+			ring_doorbell();
+		start_thread();
 	}
+
+	const bool hears = watcher.state != STOPPED && watch->subscriber.number != 0;
+
+	wgi_process_unlock(WGI_LOCK_WATCHER);
+	return hears;
 }
 
-void wgi_watcher_set_timer(struct wgi_timer *timer, int64_t due)
+void wgi_watch_end(struct wgi_watch *watch)
 {
-	wgi_timers_add(&watcher.timers, timer, due);
-	if (watcher.life && timer->due < watcher.life->wakes_at)
-		ring_doorbell(watcher.life);
-}
+	wgi_process_lock(WGI_LOCK_WATCHER);
 
-bool wgi_source_prepare(unsigned others)
-{
-	struct life *const life = watcher.life;
+	const bool stops = --watcher.watches == 0 && watcher.state == RUNNING;
 
-	if (!life || life->cannot_poll)
-		return false;
-	if (life->is_open)
-		return wgi_descriptor_has_room(1 + others);
-	if (!wgi_descriptor_has_room(3 + others))
-		return false;
-	if (wgi_descriptor_adopt(&life->epoll, epoll_create1(EPOLL_CLOEXEC), WGI_PRIVATE) < 0 ||
-	    wgi_descriptor_adopt(&life->doorbell, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK),
-	                         WGI_PRIVATE) < 0) {
-		close_descriptors(life);
-		return false;
+	if (stops) {
+		watcher.state = STOPPING;
+		ring_doorbell();
 	}
-	life->is_open = true;
-	ring_doorbell(life);
-	return true;
+	watch->is_on = false;
+	wgi_list_remove(&watch->link);
+	wgi_exits_forget(watch);
+	wgi_closes_unsubscribe(&watch->subscriber);
+	if (stops) {
+		wgi_thread_join(watcher.thread, WGI_LOCK_WATCHER);
+		watcher.state = STOPPED;
+		if (watcher.watches > 0)
+			start_thread();
+	}
+	if (watcher.watches == 0 && watcher.state == STOPPED)
+		wgi_signed_fd_close(&watcher.doorbell);
+	wgi_process_unlock(WGI_LOCK_WATCHER);
 }
 
-static int control(struct wgi_source *source, int operation)
+void wgi_watcher_tidy(void)
 {
-	const int number = wgi_descriptor_check(&source->descriptor);
-	const int epoll = number < 0 ? -1 : check_descriptors(watcher.life);
-	struct epoll_event event = {EPOLLIN | EPOLLONESHOT, {.fd = number}};
-
-	if (epoll < 0)
-		return -EBADF;
-	return epoll_ctl(epoll, operation, number, &event) < 0 ? -errno : 0;
+	wgi_process_lock(WGI_LOCK_WATCHER);
+	wgi_closes_tidy();
+	wgi_process_unlock(WGI_LOCK_WATCHER);
 }
 
-int wgi_source_open(struct wgi_source *source, int made)
+unsigned wgi_watcher_try_ways(void)
 {
-	int error = wgi_descriptor_adopt(&source->descriptor, made, WGI_PRIVATE);
+	wgi_process_lock(WGI_LOCK_WATCHER);
 
-	if (error < 0)
-		return error;
-	source->descriptor.is_source = true;
-	error = control(source, EPOLL_CTL_ADD);
-	if (error)
-		wgi_descriptor_close(&source->descriptor);
-	return error;
-}
+	const unsigned ways = (wgi_exits_are_available() ? WGI_BY_PIDFDS : 0) |
+	                      (wgi_closes_are_available() ? WGI_BY_INOTIFY : 0);
 
-void wgi_source_rearm(struct wgi_source *source)
-{
-	control(source, EPOLL_CTL_MOD);
-}
-
-uint32_t wgi_source_epoch(void)
-{
-	check_descriptors(watcher.life);
-	return watcher.epoch;
+	wgi_process_unlock(WGI_LOCK_WATCHER);
+	return ways;
 }

@@ -1,37 +1,42 @@
 /* SPDX-License-Identifier: MIT */
-/*
- * The watcher is one thread for the whole process. It sleeps on descriptors and timers, and calls
- * back when one is ready. WGI_LOCK_WATCHERS guards everything in this folder: callers hold it, and
- * so does a callback, which must not sleep for long.
- */
+/* The watcher: a thread that wakes a sleeper when one of its suspects dies. See watcher.c. */
 #ifndef WGI_WATCHER_H
 #define WGI_WATCHER_H
 
-#include "owner/process.h"
-#include "watcher/descriptor.h"
-#include "watcher/timer.h"
+#include "owner/suspects.h"
+#include "watcher/closes.h"
 
-/* A descriptor that the watcher reports once, when it is readable. It may err on that side. */
-struct wgi_source {
-	struct wgi_descriptor descriptor;
-	void (*ready)(struct wgi_source *source);
+/* One sleeper's request. Begin with zeros. The sleeper uses the first three fields. */
+struct wgi_watch {
+	const wgi_u32 *_Atomic futex; /* where it sleeps */
+	_Atomic bool alerted;         /* a suspect is dead; the sleeper clears it */
+	bool is_on;
+
+	struct wgi_suspects suspects;
+	struct wgi_subscriber subscriber;
+	struct wgi_list link; /* among those that have a sweep or an alert under way */
+	int64_t subscribe_at; /* after a refusal, inotify is not tried again until then */
+	int64_t hinted_at;
+	int64_t sweep_at; /* when the next slice is due */
+	int64_t sweep_began;
+	uint32_t sweep_index;
 };
 
-/* Around any use of this folder. The last release ends its threads, and lets go of the lock. */
-void wgi_watcher_acquire(void);
-void wgi_watcher_release(void);
+/*
+ * Turns the watch on, or gives it other suspects. Returns whether closes are being heard, so that
+ * every death will be. It cannot fail: whatever is lacking leaves deaths to the sleeper's ticks.
+ */
+bool wgi_watch_set(struct wgi_watch *watch, const struct wgi_suspects *suspects);
+/* The watch must be on. If it was the last, the thread has gone when this returns. */
+void wgi_watch_end(struct wgi_watch *watch);
 
-/* Starts the thread unless it runs. It ends by itself when no timer is set, so set one next. */
-int wgi_watcher_run(void);
-void wgi_watcher_set_timer(struct wgi_timer *timer, int64_t due);
+/* For the close of a handle that has had a watch: gives back the descriptors that are not in use.
+ */
+void wgi_watcher_tidy(void);
 
-/* Gets ready for a source and this many other descriptors. false if there is no room for them. */
-bool wgi_source_prepare(unsigned others);
-/* Takes the result of a call that makes a descriptor. Returns 0 or a negative errno. */
-int wgi_source_open(struct wgi_source *source, int made);
-/* Has it reported once more. */
-void wgi_source_rearm(struct wgi_source *source);
-/* This changes when all sources have been lost, because the host has closed our descriptors. */
-uint32_t wgi_source_epoch(void);
+enum { WGI_BY_PIDFDS = 1, WGI_BY_INOTIFY = 2 };
+
+/* The ways in which this process could hear of a death now. */
+unsigned wgi_watcher_try_ways(void);
 
 #endif

@@ -10,8 +10,8 @@
 /* These come first, because the macros would spoil their declarations. */
 #include <dirent.h>
 #include <fcntl.h>
+#include <sched.h>
 #include <stdlib.h>
-#include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/file.h>
 #include <sys/inotify.h>
@@ -82,12 +82,11 @@
 #define scandir(...)            AT(LOAD, "scandir", scandir(__VA_ARGS__))
 #define fstat(...)              AT(LOAD, "fstat", fstat(__VA_ARGS__))
 #define lstat(...)              AT(LOAD, "lstat", lstat(__VA_ARGS__))
-#define epoll_wait(...)         AT(LOAD, "epoll_wait", epoll_wait(__VA_ARGS__))
-#define epoll_create1(flags)    AT(PRIVATE, "epoll_create1", epoll_create1(flags))
 #define eventfd(...)            AT(PRIVATE, "eventfd", eventfd(__VA_ARGS__))
 #define eventfd_read(...)       AT(PRIVATE, "eventfd_read", eventfd_read(__VA_ARGS__))
 #define lseek(...)              AT(PRIVATE, "lseek", lseek(__VA_ARGS__))
 #define madvise(...)            AT(PRIVATE, "madvise", madvise(__VA_ARGS__))
+#define sched_yield()           AT(CLOCK, "sched_yield", (void)0)
 #define fork()                  AT(EFFECT, "fork", fork())
 
 #define syscall(...)                 kernel_syscall(SITE("syscall"), __VA_ARGS__)
@@ -95,22 +94,20 @@
 #define time(unused)                 AT(CLOCK, "time", (time_t)(machine->now / SECOND))
 #define open(path, flags, ...)       AT(LOAD, "open", kernel_open(path, flags))
 #define close(fd)                    AT(EFFECT, "close", kernel_close(fd))
-#define stat(...)                    AT(LOAD, "stat", kernel_stat(__VA_ARGS__))
+#define stat(...)                    AT(LOAD, "stat", stat(__VA_ARGS__))
 #define read(...)                    AT(PRIVATE, "read", kernel_read(__VA_ARGS__))
 #define mmap(...)                    AT(PRIVATE, "mmap", kernel_mmap(__VA_ARGS__))
 #define munmap(...)                  AT(EFFECT, "munmap", kernel_munmap(__VA_ARGS__))
-#define linkat(...)                  AT(EFFECT, "linkat", kernel_renamed(linkat(__VA_ARGS__)))
-#define unlink(...)                  AT(EFFECT, "unlink", kernel_renamed(unlink(__VA_ARGS__)))
-#define unlinkat(...)                AT(EFFECT, "unlinkat", kernel_renamed(unlinkat(__VA_ARGS__)))
+#define linkat(...)                  AT(EFFECT, "linkat", linkat(__VA_ARGS__))
+#define unlink(...)                  AT(EFFECT, "unlink", unlink(__VA_ARGS__))
+#define unlinkat(...)                AT(EFFECT, "unlinkat", unlinkat(__VA_ARGS__))
 #define ppoll(...)                   AT(LOAD, "ppoll", kernel_ppoll(__VA_ARGS__))
-#define epoll_ctl(...)               AT(PRIVATE, "epoll_ctl", kernel_stirred(epoll_ctl(__VA_ARGS__)))
 #define eventfd_write(...)           AT(PRIVATE, "eventfd_write", kernel_stirred(eventfd_write(__VA_ARGS__)))
 #define inotify_init1(flags)         AT(PRIVATE, "inotify_init1", kernel_inotify())
 #define inotify_add_watch(...)       AT(LOAD, "inotify_add_watch", kernel_watch(true))
 #define inotify_rm_watch(...)        AT(PRIVATE, "inotify_rm_watch", kernel_watch(false))
 #define pthread_create(...)          AT(PRIVATE, "pthread_create", machine_start(__VA_ARGS__))
 #define pthread_join(thread, unused) AT(PRIVATE, "pthread_join", machine_join(thread))
-#define prctl(...)                   0    /* There is no seccomp filter. */
-#define fopen(...)                   NULL /* Nor is there a /proc/locks. */
+#define prctl(...)                   0 /* There is no seccomp filter. */
 
 #endif

@@ -14,11 +14,11 @@
 #include <waitgroup.h>
 
 #include "base/futex.h"
-#include "watcher/ring.h"
+#include "waitset/ring.h"
 
-enum { OP_REQUEUE = 3, OP_CMP_REQUEUE = 4, FUTEX_WAITV = 449 };
+enum { OP_REQUEUE = 3, FUTEX_WAITV = 449 };
 
-/* A futex is a place in a file or in a process. An exit is a pid in neither. */
+/* A futex is a place in a file or in a process.  */
 struct key {
 	uint64_t inode, process, offset;
 };
@@ -37,7 +37,6 @@ static struct kernel {
 	struct sleep sleeps[64]; /* in order of arrival */
 	size_t count;
 	uint64_t closes;
-	int64_t renamed_at;
 } * kernel;
 
 /* These belong to one process. */
@@ -58,7 +57,7 @@ void kernel_reset(void *user, size_t size)
 {
 	if (!kernel)
 		kernel = shared_memory(sizeof(*kernel));
-	*kernel = (struct kernel){.renamed_at = machine->now - US};
+	*kernel = (struct kernel){0};
 	mappings[0] = (struct mapping){user, size, UINT64_MAX};
 	mapping_count = 1;
 }
@@ -121,20 +120,12 @@ static long wake(struct key key, long most)
 	return woken;
 }
 
-/* With the same futex twice it only counts the sleepers. Otherwise it moves the first. */
-static long requeue(const void *from, const void *to)
+static long count_sleepers(const void *futex)
 {
 	long count = 0;
 
 	EACH_SLEEP(sleep)
-	if (sleeps_on(sleep, key_of(from)) && ++count && from != to) {
-		struct sleep moved = *sleep;
-
-		moved.key = key_of(to);
-		remove_sleep(sleep);
-		kernel->sleeps[kernel->count++] = moved;
-		break;
-	}
+	count += sleeps_on(sleep, key_of(futex));
 	return count;
 }
 
@@ -189,8 +180,7 @@ static long futex(const char *site, va_list arguments)
 		return futex_wait(
 			&(struct wgi_waitv){.expected = value, .address = (uintptr_t)word}, 1,
 			time[0] * SECOND + time[1]);
-	return op == OP_CMP_REQUEUE && *word != 0 ? -EAGAIN
-	                                          : requeue(word, va_arg(arguments, void *));
+	return count_sleepers(word);
 }
 
 static long futex_waitv(const char *site, va_list arguments)
@@ -265,10 +255,8 @@ void kernel_interrupt(int process)
 		machine_wake(sleep->thread);
 		sleep = remove_sleep(sleep);
 	}
-	if (dead) {
-		wake((struct key){.offset = (uint64_t)machine->pids[process]}, INT32_MAX);
+	if (dead)
 		report_close();
-	}
 }
 
 /* Nothing that differs from one machine to the next may be read. */
@@ -278,7 +266,7 @@ int kernel_open(const char *path, int flags)
 		strncmp(path, "/proc/", strlen("/proc/")) == 0 && !strstr(path, "/fd/");
 
 	if (!is_setting && !(self && self->seatless))
-		return open(strcmp(path, "/dev/shm") == 0 ? wg_directory() : path, flags, 0600);
+		return open(path, flags, 0600);
 	errno = is_setting ? ENOENT : EMFILE;
 	return -1;
 }
@@ -292,21 +280,6 @@ int kernel_close(int fd)
 	else if (self && fstat(fd, &file) == 0 && S_ISREG(file.st_mode) && file.st_size > 0)
 		report_close();
 	return close(fd);
-}
-
-int kernel_renamed(int result)
-{
-	kernel->renamed_at = machine->now;
-	return result;
-}
-
-int kernel_stat(const char *path, struct stat *file)
-{
-	const int result = stat(path, file);
-
-	file->st_ctim.tv_sec = (time_t)(kernel->renamed_at / SECOND);
-	file->st_ctim.tv_nsec = (long)(kernel->renamed_at % SECOND);
-	return result;
 }
 
 void *kernel_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset)
@@ -364,11 +337,7 @@ int kernel_ppoll(struct pollfd *fds, nfds_t count, const struct timespec *timeou
 	}
 }
 
-/* These take the place of lib/watcher/ring.c. A ring is its thread's sleeps. */
-
-void wgi_ring_try_calls(void)
-{
-}
+/* These take the place of lib/waitset/ring.c. A ring is its thread's sleeps. */
 
 enum wgi_ring_state wgi_ring_open(struct wgi_ring **opened)
 {
@@ -382,20 +351,10 @@ void wgi_ring_close(struct wgi_ring *ring)
 	free(ring);
 }
 
-bool wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *word, uint32_t expected, void *tag)
+void wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *word, uint32_t expected, void *tag)
 {
+	(void)ring;
 	add_sleep((struct sleep){key_of(word), .tag = tag, .futex = word, .expected = expected});
-	return ring;
-}
-
-bool wgi_ring_exit(struct wgi_ring *ring, pid_t pid, void *tag)
-{
-	bool over = false;
-
-	for (int process = 1; process < MOST_PROCESSES; process++)
-		over |= machine->pids[process] == pid && machine->dead[process];
-	add_sleep((struct sleep){{.offset = (uint64_t)pid}, .tag = tag, .over = over});
-	return ring;
 }
 
 void wgi_ring_cancel(struct wgi_ring *ring, void *tag)

@@ -22,7 +22,6 @@ long kernel_syscall(const char *site, long number, ...);
 int kernel_clock(struct timespec *time);
 int kernel_open(const char *path, int flags);
 int kernel_close(int fd);
-int kernel_stat(const char *path, struct stat *file);
 ssize_t kernel_read(int fd, void *buffer, size_t size);
 void *kernel_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset);
 int kernel_munmap(void *start, size_t size);
@@ -31,7 +30,6 @@ int kernel_ppoll(struct pollfd *fds, nfds_t count, const struct timespec *timeou
 int kernel_inotify(void);
 int kernel_watch(bool watching);
 /* These take the result of a call that changes the directory, or that may end a ppoll(). */
-int kernel_renamed(int result);
 int kernel_stirred(int result);
 
 #endif

@@ -9,7 +9,7 @@
 #include "stage.h"
 
 /* By then a sleeper has a watcher, which hears of closes. */
-#define WATCHED_AFTER (5 * MS)
+#define WATCHED_AFTER (15 * MS)
 
 static struct thread *thread_to_run(enum who process)
 {

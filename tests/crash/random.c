@@ -16,7 +16,7 @@
 #include "modes.h"
 #include "snapshot.h"
 #include "stage.h"
-#include "watcher/ring.h"
+#include "waitset/ring.h"
 
 #define FIRST_LOWEST UINT32_MAX
 /* The model has too many worlds when more calls than this overlap. */

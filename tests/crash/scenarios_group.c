@@ -25,9 +25,9 @@ static bool round_was_declared_over(const struct wgi_shared *segment)
 	return segment->ended_before != 0;
 }
 
-static bool second_is_admitted(const struct wgi_shared *segment)
+static bool two_have_queued(const struct wgi_shared *segment)
 {
-	return segment->line.serving >= 2;
+	return segment->line.tickets >= 2;
 }
 
 static bool journal_is_open(const struct wgi_shared *segment)
@@ -184,7 +184,7 @@ const struct scenario group_scenarios[] = {
          .unobserved = true, .passes = round_was_declared_over},
 
 	{"queue_first_admits_the_next", GROUP, 0, SCRIPT(SEATED, AT_THE_LIMIT), DO(VICTIM, JOIN),
-         SCRIPT(DO(B, JOIN), DO(A, LEAVE)), .passes = second_is_admitted},
+         SCRIPT(DO(B, JOIN), DO(A, LEAVE)), .passes = two_have_queued},
 	{"queue_is_left_from_the_middle", GROUP, 0, SCRIPT(SEATED, AT_THE_LIMIT, DO(B, JOIN)),
          DO(VICTIM, JOIN, .patience = BRIEFLY), SCRIPT(DO(C, JOIN)), SCRIPT(DO(A, LEAVE))},
 	{"leave_hurries_the_queue", GROUP, 0,

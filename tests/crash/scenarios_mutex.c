@@ -56,7 +56,7 @@ const struct scenario mutex_scenarios[] = {
 
 	{"first_read_lock", MUTEX, .call = DO(VICTIM, RLOCK)},
 	{"read_lock_beside_another", MUTEX, 0, SCRIPT(SEATED, DO(A, RLOCK)), DO(VICTIM, RLOCK)},
-	{"read_lock_waits_at_the_gate", MUTEX, 0, SCRIPT(SEATED, DO(A, LOCK)), DO(VICTIM, RLOCK),
+	{"read_lock_queues", MUTEX, 0, SCRIPT(SEATED, DO(A, LOCK)), DO(VICTIM, RLOCK),
          SCRIPT(DO(B, LOCK), DO(A, UNLOCK))},
 	{"read_lock_times_out", MUTEX, 0, SCRIPT(SEATED, DO(A, LOCK)),
          DO(VICTIM, RLOCK, .patience = BRIEFLY)},
@@ -73,7 +73,7 @@ const struct scenario mutex_scenarios[] = {
 	{"stale_drop_spares_the_next_reader", MUTEX, 0,
          SCRIPT(SEATED, DO(A, RLOCK), DO(A, CROWD, 14), DO(A, KILL)), DO(VICTIM, LOCK),
          .then = SCRIPT(DO(B, RLOCK))},
-	{"unlock_opens_the_gate", MUTEX, 0,
+	{"unlock_lets_readers_in", MUTEX, 0,
          SCRIPT(DO(VICTIM, LOCK), DO(A, RLOCK), DO(B, RLOCK), DO(C, LOCK)), DO(VICTIM, UNLOCK)},
 	{"writer_enters_after_readers", MUTEX, 0, SCRIPT(SEATED, WAS_READ), DO(VICTIM, LOCK),
          .then = SCRIPT(DO(A, RLOCK, .patience = BRIEFLY)), .passes = writer_is_entering},

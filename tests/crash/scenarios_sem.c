@@ -21,9 +21,9 @@ static bool first_is_starving(const struct wgi_shared *segment)
 	return segment->first_starves;
 }
 
-static bool second_is_admitted(const struct wgi_shared *segment)
+static bool two_have_queued(const struct wgi_shared *segment)
 {
-	return segment->line.serving >= 2;
+	return segment->line.tickets >= 2;
 }
 
 const struct scenario sem_scenarios[] = {
@@ -62,21 +62,21 @@ const struct scenario sem_scenarios[] = {
 	{"release_while_lent", SEM, 1, SCRIPT(DO(VICTIM, ACQUIRE), LOAN, DO(A, ACQUIRE)),
          DO(VICTIM, RELEASE)},
 
-	{"queue_first_moves_the_next", SEM, 0, .call = DO(VICTIM, TAKE),
+	{"queue_first_leaves_the_next_asleep", SEM, 0, .call = DO(VICTIM, TAKE),
          .cue = SCRIPT(DO(B, TAKE), DO(C, TAKE), DO(A, POST, 1)), .then = SCRIPT(DO(A, POST, 1)),
-         .passes = second_is_admitted},
+         .passes = two_have_queued},
 	{"queue_first_wakes_the_next", SEM, 1, SCRIPT(SEATED, DO(A, ACQUIRE)), DO(VICTIM, ACQUIRE),
-         SCRIPT(DO(B, ACQUIRE), DO(A, RELEASE)), .passes = second_is_admitted},
+         SCRIPT(DO(B, ACQUIRE), DO(A, RELEASE)), .passes = two_have_queued},
 	{"queue_first_starves", SEM, 1, SCRIPT(SEATED, DO(A, ACQUIRE)),
          DO(VICTIM, ACQUIRE, .patience = BRIEFLY), .then = SCRIPT(DO(A, RELEASE), DO(B, ACQUIRE)),
          .passes = first_is_starving},
 	{"sem_queue_is_left_from_the_middle", SEM, 0, SCRIPT(DO(B, TAKE)),
          DO(VICTIM, TAKE, .patience = BRIEFLY), SCRIPT(DO(C, TAKE)), SCRIPT(DO(A, POST, 2))},
 	{"queue_passes_a_dead_waiter", SEM, 0, SCRIPT(DO(B, TAKE)), DO(VICTIM, TAKE),
-         SCRIPT(DO(B, KILL), DO(A, POST, 1)), .passes = second_is_admitted},
+         SCRIPT(DO(B, KILL), DO(A, POST, 1)), .passes = two_have_queued},
 	{"queue_passes_a_stopped_waiter", SEM, 0, SCRIPT(DO(B, TAKE), DO(B, STOP)),
          DO(VICTIM, TAKE), SCRIPT(DO(A, POST, 1)), SCRIPT(DO(B, CONTINUE))},
-	{"post_hurries_the_queue", SEM, 0,
+	{"post_passes_stalled_waiters", SEM, 0,
          SCRIPT(DO(A, TAKE), DO(B, TAKE), DO(C, TAKE), DO(A, STOP), DO(B, KILL)),
          DO(VICTIM, POST, 1)},
 	{0},

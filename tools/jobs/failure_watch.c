@@ -9,6 +9,7 @@
 #include "jobs/failure_watch.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <time.h>
 #include <waitgroup-private.h>
 
@@ -18,41 +19,52 @@
 /* Well within the 50 ms in which a job is to hear of a cancel. */
 #define DELAY (20 * MILLISECOND)
 
+/* It is ignored by default, and is not one that wgctl passes on to a job. */
+#define INTERRUPT SIGURG
+
 static bool is_failure(int result)
 {
 	return result == -ECANCELED || result == -EOWNERDEAD;
 }
 
+static void do_nothing(int number)
+{
+	(void)number;
+}
+
 static void *run_thread(void *argument)
 {
 	struct failure_watch *const watch = argument;
-	int result;
+	sigset_t interrupt;
+	int result = 0;
 
-	/* Any other error, such as a shortage of memory, may pass. */
-	while (!is_failure(result = wgp_await_failure(watch->group, WG_FOREVER, watch->flags))) {
-		if (result == -EIDRM)
-			return NULL;
-		nanosleep(&(struct timespec){.tv_nsec = DELAY}, NULL);
+	sigemptyset(&interrupt);
+	sigaddset(&interrupt, INTERRUPT);
+	pthread_sigmask(SIG_UNBLOCK, &interrupt, NULL);
+	do
+		result = wgp_await_failure(watch->group, WG_FOREVER,
+		                           watch->flags | WG_INTERRUPTIBLE);
+	while (result == -EINTR && !atomic_load(&watch->is_ending));
+	if (is_failure(result)) {
+		atomic_store(&watch->fired, true);
+		wake_main_thread();
 	}
-	atomic_store(&watch->fired, true);
-	wake_main_thread();
 	return NULL;
 }
 
 void failure_watch_begin(struct failure_watch *watch, wg_group *group, unsigned flags)
 {
-	*watch = (struct failure_watch){group, flags, deadline_after(DELAY), false, false};
+	*watch = (struct failure_watch){
+		.group = group, .flags = flags, .due_at = deadline_after(DELAY)};
 }
 
 bool failure_watch_check(struct failure_watch *watch)
 {
-	pthread_t thread;
-
 	if (time_until(watch->due_at) > 0)
 		return atomic_exchange(&watch->fired, false);
 	watch->due_at = WG_FOREVER;
-	if (start_thread(&thread, run_thread, watch) == 0) {
-		pthread_detach(thread);
+	sigaction(INTERRUPT, &(struct sigaction){.sa_handler = do_nothing}, NULL);
+	if (start_thread(&watch->thread, run_thread, watch) == 0) {
 		watch->has_thread = true;
 		return false;
 	}
@@ -61,4 +73,20 @@ bool failure_watch_check(struct failure_watch *watch)
 		return true;
 	watch->due_at = deadline_after(DELAY);
 	return false;
+}
+
+void failure_watch_end(struct failure_watch *watch)
+{
+	struct timespec soon;
+
+	if (!watch->has_thread)
+		return;
+	atomic_store(&watch->is_ending, true);
+	/* A signal that comes just before the thread sleeps is lost, so it is repeated. */
+	do {
+		pthread_kill(watch->thread, INTERRUPT);
+		clock_gettime(CLOCK_REALTIME, &soon);
+		soon.tv_sec += (soon.tv_nsec + MILLISECOND) / SECOND;
+		soon.tv_nsec = (long)((soon.tv_nsec + MILLISECOND) % SECOND);
+	} while (pthread_timedjoin_np(watch->thread, NULL, &soon) == ETIMEDOUT);
 }

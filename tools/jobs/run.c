@@ -185,8 +185,8 @@ int cmd_run(const struct request *request)
 		_exit(detach_await(&job.handshake));
 	if (ending.status == 0)
 		ending = supervise(&job);
-	if (!job.watch.has_thread)
-		object_close(&job.object);
+	failure_watch_end(&job.watch);
+	object_close(&job.object);
 	if (job.task && given(request, OPT_BACKGROUND))
 		_exit(ending.status);
 	return child_conclude(request, ending);

@@ -36,19 +36,19 @@ TEST(supervisor_wakes_only_for_what_it_asked, BACKENDS)
 	expect_eq(result_of(patient), -ECANCELED);
 }
 
-TEST(death_of_the_sweeper_reaches_the_rest_and_is_listed_first, BACKENDS)
+TEST(death_of_the_first_supervisor_reaches_the_rest_and_is_listed_first, BACKENDS)
 {
 	actor *others[3];
 
 	make_group(0);
-	actor *sweeper = block(process_after(join_fail_fast), await_failure);
+	actor *first = block(process_after(join_fail_fast), await_failure);
 	const struct wgi_shared *const shared = header();
-	const pid_t pid = pid_of(sweeper);
+	const pid_t pid = pid_of(first);
 
-	eventually(shared->swept_at != 0);
+	eventually(shared->entries[0].seat.place.ticket != 0);
 	for (int i = 0; i < LENGTH(others); i++)
 		others[i] = block(process_after(join_fail_fast), await_failure);
-	kill_actor(sweeper);
+	kill_actor(first);
 	for (int i = 0; i < LENGTH(others); i++) {
 		expect_eq(result_of(others[i]), -EOWNERDEAD);
 		expect_ok(run(others[i], leave_stopped));

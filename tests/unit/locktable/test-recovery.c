@@ -136,15 +136,12 @@ static uint32_t records_in_use(uint32_t locks)
 
 TABLE_TEST(dead_waiters_record_is_reused_though_its_lock_is_never_released, ONCE)
 {
-	wg_status *status = NULL;
-
 	make_table(8);
 	expect_ok(lock_first());
 	expect_ok(lock_second());
 	kill_actor(start_waiter(lock_first));
-	/* A snapshot through a writable handle marks the waiter dead. */
-	expect_ok(wg_locks_status(table, &status));
-	wg_status_free(status);
+	/* Its lease ends by itself. */
+	sleep_for(TICKS);
 	actor *waiter = start_waiter(lock_second);
 
 	expect_eq(records_in_use(8), 1);

@@ -2,7 +2,7 @@
 /* Long queues, and locks that have had many users. */
 #include "mapped.h"
 
-enum { FRONT = 16, LONG_QUEUE = FRONT + 6, PAST_READERS = 600, LOCKS_TO_FORGET = 64 };
+enum { LONG_QUEUE = 22, PAST_READERS = 600, LOCKS_TO_FORGET = 64 };
 
 static int lock_and_unlock(void)
 {
@@ -32,15 +32,7 @@ static void expect_results(actor *const *line, int count, int result)
 		expect_eq(result_of(line[i]), result);
 }
 
-/* Waiters that came one by one to an empty queue have its records in order. */
-static bool ticks_slowly(const struct wgi_shared *shared, int place)
-{
-	const uint32_t wakes_at = shared->entries[place].waiter.wakes_at;
-
-	return (int32_t)(wakes_at - (uint32_t)(now() / 1000)) > 2 * TICK / 1000;
-}
-
-TEST(only_waiters_far_back_tick_slowly_and_all_are_served, BACKENDS)
+TEST(long_queue_is_served_and_then_trimmed, BACKENDS)
 {
 	actor *line[LONG_QUEUE];
 
@@ -49,9 +41,6 @@ TEST(only_waiters_far_back_tick_slowly_and_all_are_served, BACKENDS)
 	actor *holder = process_after(do_lock);
 
 	queue_up(line, LONG_QUEUE, lock_and_unlock);
-	eventually(ticks_slowly(shared, LONG_QUEUE - 1));
-	for (int place = 0; place < FRONT; place++)
-		expect(!ticks_slowly(shared, place));
 	kill_actor(holder);
 	expect_results(line, LONG_QUEUE, WG_OWNER_DIED);
 	expect(shared->lock.queue_top <= WGI_ENTRIES_FRESH);
@@ -63,38 +52,28 @@ static int sleep_in_its_place(void)
 {
 	enum { FUTEX_OP_WAIT = 0 };
 
-	return (int)syscall(SYS_futex, frozen_futex, FUTEX_OP_WAIT, *frozen_futex, NULL);
+	for (;;)
+		syscall(SYS_futex, frozen_futex, FUTEX_OP_WAIT, *frozen_futex, NULL);
+	return 0;
 }
 
-static void expect_death_found_from_far_back(bool first_is_frozen)
+/* The freezer of cgroup v1 leaves a sleeper on its futex, so a stand-in sleeps there. */
+TEST(frozen_waiter_that_seems_to_answer_is_passed, ONCE)
 {
-	actor *line[FRONT + 1];
+	actor *line[2];
 
 	make_mutex();
 	MAP_MUTEX(shared);
 	actor *holder = process_after(do_lock);
 
 	queue_up(line, LENGTH(line), lock_and_unlock);
-	eventually(ticks_slowly(shared, FRONT));
-	for (int place = 0; place < FRONT; place++)
-		stop(line[place]);
-	/* The freezer of cgroup v1 leaves a sleeper on its futex, so a stand-in sleeps there. */
-	if (first_is_frozen) {
-		frozen_futex = &shared->entries[0].waiter.state;
-		block(new_process(), sleep_in_its_place);
-	}
+	stop(line[0]);
+	frozen_futex = &shared->entries[0].waiter.state;
+	actor *stand_in = block(new_process(), sleep_in_its_place);
+
 	kill_actor(holder);
-	expect_eq(result_of(line[FRONT]), WG_OWNER_DIED);
-}
-
-TEST(waiter_far_back_finds_a_death_when_all_ahead_have_stopped, ONCE)
-{
-	expect_death_found_from_far_back(false);
-}
-
-TEST(waiter_far_back_finds_a_dead_holder_while_the_first_is_frozen, ONCE)
-{
-	expect_death_found_from_far_back(true);
+	expect_eq(result_of(line[1]), WG_OWNER_DIED);
+	kill_actor(stand_in);
 }
 
 TEST(queue_is_not_trimmed_once_the_first_release_has_a_seat, ONCE)
@@ -131,22 +110,21 @@ TEST(reader_that_passes_a_stopped_writer_wakes_the_waiter_behind, BACKENDS)
 	struct wgi_waiter_record *const last = &shared->entries[2].waiter;
 
 	expect_ok(do_lock());
-	/* With the gate full, a reader waits in the queue. */
-	shared->word += FRONT * WGI_GATE_WAITING_ONE;
 	actor *writer = queued(do_lock);
 	actor *reader = queued(do_rlock);
 	actor *behind = queued(do_lock);
 
 	sleep_for(BRIEFLY);
 	stop(behind);
-	last->wakes_at = (uint32_t)((now() + 10 * PATIENCE) / 1000);
+	last->state = WGI_WAITER_ASLEEP;
+	last->runs_by = (uint32_t)((now() + 5 * TICK) / 1000);
 	stop(writer);
 	expect_ok(do_unlock());
 	expect_ok(result_of(reader));
 	expect(last->state != WGI_WAITER_ASLEEP);
 }
 
-/* The first waiter is woken and never runs, like one that the scheduler stalls. */
+/* The first waiter is out of the kernel and never runs, like one that the scheduler stalls. */
 static struct wgi_waiter_record *stall_first_waiter(struct wgi_shared *shared)
 {
 	struct wgi_waiter_record *const first = &shared->entries[0].waiter;
@@ -155,7 +133,7 @@ static struct wgi_waiter_record *stall_first_waiter(struct wgi_shared *shared)
 	expect_ok(do_lock());
 	stop(queued(do_lock));
 	sleep_for(BRIEFLY);
-	first->state = WGI_WAITER_NOTIFIED;
+	first->state = WGI_WAITER_AWAKE;
 	return first;
 }
 
@@ -186,35 +164,8 @@ TEST(readers_stop_passing_a_waiter_that_has_waited_too_long, ONCE)
 	for (int i = 0; i < MOST_PASSES; i++)
 		expect_ok(rlock_and_runlock());
 	/* It was given a hand-off, and lost that when the lease ended. */
-	expect_eq(first->state, WGI_WAITER_ABSENT);
-}
-
-static void expect_a_watcher_behind(void (*mishap)(actor *who))
-{
-	actor *line[LONG_QUEUE];
-
-	need_ring();
-	make_mutex();
-	actor *holder = process_after(do_lock);
-
-	queue_up(line, LONG_QUEUE, lock_and_unlock);
-	for (int i = 0; i < LONG_QUEUE; i++)
-		mishap(line[i]);
-	actor *last = block(new_process(), do_lock);
-
-	eventually(count_threads(pid_of(last)) > 1);
-	kill_actor(holder);
-	expect_eq(result_of(last), WG_OWNER_DIED);
-}
-
-TEST(waiter_behind_dead_ones_watches_the_holder, ONCE)
-{
-	expect_a_watcher_behind(kill_actor);
-}
-
-TEST(waiter_behind_stopped_ones_watches_the_holder, ONCE)
-{
-	expect_a_watcher_behind(stop);
+	expect_eq(first->state, WGI_WAITER_NOTIFIED);
+	expect((int32_t)((uint32_t)(now() / 1000) - first->runs_by) >= 10 * MS / 1000);
 }
 
 TEST(snapshot_lists_the_live_waiters_in_order, ONCE)
@@ -236,7 +187,7 @@ TEST(snapshot_lists_the_live_waiters_in_order, ONCE)
 		expect_eq(status->waiting[i], pid_of(line[(i + 1) % LENGTH(line)]));
 }
 
-TEST(readers_that_overflow_the_gate_get_in_together, BACKENDS)
+TEST(readers_in_the_queue_get_in_together, BACKENDS)
 {
 	actor *line[LONG_QUEUE];
 
@@ -244,44 +195,26 @@ TEST(readers_that_overflow_the_gate_get_in_together, BACKENDS)
 	actor *writer = process_after(do_lock);
 
 	queue_up(line, LONG_QUEUE, do_rlock);
-	expect_eq(snapshot(MUTEX)->waiting_count, LONG_QUEUE - FRONT);
+	expect_eq(snapshot(MUTEX)->waiting_count, LONG_QUEUE);
 	kill_actor(writer);
 	expect_results(line, LONG_QUEUE, WG_OWNER_DIED);
 	expect_eq(snapshot(MUTEX)->holder_count, LONG_QUEUE);
 }
 
-static struct wgi_shared *crowded;
-
-static int keep_crowded(void)
-{
-	for (;;) {
-		crowded->lock.crowding = now() + 90 * MS;
-		sleep_for(MS);
-	}
-	return 0;
-}
-
-TEST(crowd_of_readers_and_writers_recovers_from_a_dead_holder, BACKENDS)
+TEST(readers_and_writers_in_one_queue_recover_from_a_dead_holder, BACKENDS)
 {
 	actor *writers[2];
 	actor *readers[2];
 
 	make_mutex();
-	MAP_MUTEX(shared);
-
-	crowded = shared;
-	actor *keeper = new_process();
 	actor *holder = process_after(do_lock);
 
-	begin(keeper, keep_crowded);
-	eventually(crowded->lock.crowding != 0);
 	kill_actor(block(new_process(), do_lock));
 	queue_up(writers, LENGTH(writers), lock_and_unlock);
 	queue_up(readers, LENGTH(readers), rlock_and_runlock);
 	kill_actor(holder);
 	expect_results(readers, LENGTH(readers), WG_OWNER_DIED);
 	expect_results(writers, LENGTH(writers), WG_OWNER_DIED);
-	kill_actor(keeper);
 }
 
 static void forget_readers(const struct wgi_shared *shared)

@@ -228,13 +228,13 @@ TEST(waiting_writer_holds_back_a_new_reader, BACKENDS)
 	expect_arrival_order(WG_SHARED, steps, LENGTH(steps));
 }
 
-TEST(held_back_readers_go_before_the_next_writer, BACKENDS)
+TEST(readers_and_writers_that_wait_are_served_in_one_order, BACKENDS)
 {
 	step_fn *const steps[] = {turn_to_write, turn_to_read, turn_to_read};
 	int places[LENGTH(steps) + 1];
 
 	make_all();
 	until_undisturbed(find_places(0, steps, LENGTH(steps), places));
-	expect_eq(places[0], 2);
+	expect_eq(places[0], 0);
 	expect_eq(places[3], 3);
 }

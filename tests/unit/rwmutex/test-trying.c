@@ -58,7 +58,7 @@ TEST(writer_killed_at_its_last_check_leaves_no_mark, ONCE)
 	expect_ok(try_lock());
 }
 
-TEST(dead_and_stopped_readers_at_the_gate_refuse_no_writer, BACKENDS)
+TEST(dead_and_stopped_readers_in_the_queue_refuse_no_writer, BACKENDS)
 {
 	make_mutex();
 	expect_ok(do_lock());
@@ -69,51 +69,23 @@ TEST(dead_and_stopped_readers_at_the_gate_refuse_no_writer, BACKENDS)
 	expect_ok(do_unlock());
 	expect_ok(result_of(living));
 	expect_ok(run(living, do_runlock));
-	MAP_MUTEX(shared);
-
-	/* They stay due, because a reader between two sleeps does not answer either. */
-	expect_eq(shared->word & WGI_GATE_DUE, 2 * WGI_GATE_DUE_ONE);
 	expect_ok(try_lock());
 }
 
-TEST(stopped_writer_that_waits_for_readers_has_its_lease_cut, BACKENDS)
+TEST(stopped_writer_that_waits_for_readers_holds_others_back_only_for_its_lease, BACKENDS)
 {
-	make_mutex();
-	expect_ok(do_rlock());
-	stop(block(new_process(), do_lock));
-
-	MAP_MUTEX(shared);
-	const int result = try_rlock();
-
-	expect(result == 0 || (result == -ETIMEDOUT && shared->lock.lease <= now() + 10 * MS));
-}
-
-/* A try can cut the lease just before the writer sleeps. Returns false if it woke meanwhile. */
-static bool tries_after_cut_lease(struct wgi_shared *shared, const actor *writer, int *result)
-{
-	int64_t lease = 0;
-
-	eventually((lease = shared->lock.lease) > now() + TICK);
-	await_sleep(writer);
-	shared->lock.lease = now() - MS;
-	*result = try_rlock();
-	if (*result == 0)
-		expect_ok(do_runlock());
-	return now() < lease - TICK / 2;
-}
-
-TEST(sleeping_writer_keeps_its_place_though_its_lease_was_cut, ONCE)
-{
-	int result = 0;
-
 	make_mutex();
 	MAP_MUTEX(shared);
 
 	expect_ok(do_rlock());
 	actor *writer = block(new_process(), do_lock);
 
-	until_undisturbed(tries_after_cut_lease(shared, writer, &result));
-	expect_eq(result, -ETIMEDOUT);
-	expect_ok(do_runlock());
-	expect_ok(result_of(writer));
+	eventually(shared->lock.lease != 0);
+	stop(writer);
+
+	const int64_t lease = shared->lock.lease;
+
+	expect(lease <= now() + 2 * TICK);
+	eventually(now() > lease);
+	expect_ok(try_rlock());
 }

@@ -119,26 +119,6 @@ static struct wgi_shared *header(void)
 	return ((struct wgi_handle *)sem)->segment.shared;
 }
 
-/* If it were, the one behind would be admitted beside it, and so on down the whole queue. */
-TEST(waiter_that_passed_another_is_not_taken_for_stalled_when_that_one_leaves, ONCE)
-{
-	make_sem(0);
-	queue_up(new_process, wait_until_interrupted);
-	const struct wgi_shared *const shared = header();
-	const struct wgi_place *const second = &shared->entries[1].seat.place;
-
-	expect_eq(second->ticket, 2);
-	stop(waiters[0]);
-	eventually(shared->line.serving >= 2);
-	resume(waiters[0]);
-	eventually(shared->line.serving == 1);
-
-	const int64_t lease = second->lease;
-
-	give_up(waiters[0]);
-	expect(second->lease >= lease);
-}
-
 TEST(dead_holder_is_found_behind_dead_and_stopped_waiters, BACKENDS)
 {
 	make_sem(1);
@@ -213,7 +193,7 @@ TEST(running_process_cannot_starve_the_first_waiter, BACKENDS)
 	until_undisturbed(waiter_goes_before_a_running_process(waiter));
 }
 
-TEST(starving_waiter_that_dies_does_not_keep_its_claim, BACKENDS)
+TEST(starving_waiter_that_dies_reserves_nothing, BACKENDS)
 {
 	make_sem(1);
 	expect_ok(do_acquire());

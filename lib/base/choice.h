@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* The user's choice of back end. */
-#ifndef WGI_BACKEND_H
-#define WGI_BACKEND_H
+#ifndef WGI_CHOICE_H
+#define WGI_CHOICE_H
 
 enum wgi_choice { WGI_AUTO, WGI_ONLY_FUTEX, WGI_ONLY_IO_URING };
 

@@ -1,9 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* The little that a relay needs of io_uring. One thread opens, uses and closes a ring. */
+/* The little that a driver needs of io_uring. One thread opens, uses and closes a ring. */
 #ifndef WGI_RING_H
 #define WGI_RING_H
-
-#include <sys/types.h>
 
 #include "base/atomic.h"
 #include "config.h"
@@ -22,20 +20,17 @@ enum wgi_ring_state {
 	WGI_RING_DENIED,
 	WGI_RING_TOO_OLD,
 	WGI_RING_NO_RESOURCES,
+	WGI_RING_NO_THREAD,
 };
 
 struct wgi_ring;
-
-/* Makes each of io_uring's system calls, with arguments that the kernel refuses. */
-void wgi_ring_try_calls(void);
 
 /* A ring holds no descriptor. */
 enum wgi_ring_state wgi_ring_open(struct wgi_ring **opened);
 void wgi_ring_close(struct wgi_ring *ring);
 
-/* Each request completes once, with its tag. false means that it was not made. */
-bool wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *futex, uint32_t expected, void *tag);
-bool wgi_ring_exit(struct wgi_ring *ring, pid_t pid, void *tag);
+/* Each sleep completes once, with its tag, unless the ring has stopped working. */
+void wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *futex, uint32_t expected, void *tag);
 void wgi_ring_cancel(struct wgi_ring *ring, void *tag);
 
 /* Submits, then sleeps for a completion for that long. false if the ring has stopped working. */

@@ -1,12 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /* Stands in for ring.c in a build without liburing. No ring opens, so the rest is never called. */
-#include "watcher/ring.h"
+#include "waitset/ring.h"
 
 #include <stddef.h>
-
-void wgi_ring_try_calls(void)
-{
-}
 
 enum wgi_ring_state wgi_ring_open(struct wgi_ring **opened)
 {
@@ -19,16 +15,9 @@ void wgi_ring_close(struct wgi_ring *ring)
 	(void)ring;
 }
 
-bool wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *futex, uint32_t expected, void *tag)
+void wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *futex, uint32_t expected, void *tag)
 {
 	(void)ring, (void)futex, (void)expected, (void)tag;
-	return false;
-}
-
-bool wgi_ring_exit(struct wgi_ring *ring, pid_t pid, void *tag)
-{
-	(void)ring, (void)pid, (void)tag;
-	return false;
 }
 
 void wgi_ring_cancel(struct wgi_ring *ring, void *tag)

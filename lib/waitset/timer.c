@@ -3,15 +3,9 @@
  * Timers in two unsorted lists. Distant ones are rounded down to a grid, so that one pass over
  * their list serves them all and a single event never pays for it.
  */
-#include "watcher/timer.h"
+#include "waitset/timer.h"
 
 #include "base/atomic.h"
-
-#define GRID (WGI_TICK / 2)
-
-/* A long run of timers stands aside this often, for long enough that others get the lock. */
-#define RUN_FOR         WGI_MS
-#define STAND_ASIDE_FOR (100 * WGI_US)
 
 void wgi_timers_init(struct wgi_timers *timers)
 {
@@ -23,9 +17,10 @@ void wgi_timers_init(struct wgi_timers *timers)
 
 void wgi_timers_add(struct wgi_timers *timers, struct wgi_timer *timer, int64_t due)
 {
-	const bool distant = due > wgi_now() + GRID;
+	const int64_t grid = WGI_TICK / 2;
+	const bool distant = due > wgi_now() + grid;
 
-	timer->due = distant ? due - due % GRID : due;
+	timer->due = distant ? due - due % grid : due;
 	wgi_list_move(distant ? &timers->distant : &timers->near, &timer->link);
 	if (distant)
 		timers->distant_due = wgi_min(timers->distant_due, timer->due);
@@ -47,7 +42,7 @@ static int64_t collect(struct wgi_timers *timers, struct wgi_list *list, int64_t
 	return earliest;
 }
 
-int64_t wgi_timers_run(struct wgi_timers *timers)
+int64_t wgi_timers_run(struct wgi_timers *timers, void (*fired)(struct wgi_timer *timer))
 {
 	const int64_t now = wgi_now();
 
@@ -58,10 +53,11 @@ int64_t wgi_timers_run(struct wgi_timers *timers)
 		struct wgi_timer *const timer =
 			wgi_container(timers->due.next, struct wgi_timer, link);
 
-		if (wgi_now() - now > RUN_FOR)
-			return wgi_now() + STAND_ASIDE_FOR;
+		/* A long run of timers stands aside, for long enough that others get the lock. */
+		if (wgi_now() - now > WGI_POLL)
+			return wgi_now() + WGI_MOMENT;
 		wgi_timer_cancel(timer);
-		timer->fired(timer);
+		fired(timer);
 	}
 	if (wgi_list_empty(&timers->distant))
 		timers->distant_due = WGI_NEVER;

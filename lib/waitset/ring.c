@@ -1,17 +1,14 @@
 /* SPDX-License-Identifier: MIT */
-/* A ring that waits on futexes and polls pidfds, and keeps no descriptor for itself or them. */
-#include "watcher/ring.h"
+/* A ring that sleeps on futexes, and keeps no descriptor. */
+#include "waitset/ring.h"
 
 #include <errno.h>
 #include <liburing.h>
-#include <poll.h>
 #include <stdlib.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/futex.h"
-#include "watcher/descriptor.h"
 
 /* Newer than the oldest liburing that we build with. */
 #define OP_FUTEX_WAIT   51
@@ -20,8 +17,8 @@
 
 #define SUBMISSIONS 64u
 /*
- * The kernel keeps any overflow, and sizes its table of polls from this. It also charges the ring
- * to a locked-memory limit that all of the user's processes share.
+ * The kernel keeps any overflow. It charges the ring to a locked-memory limit that all of the
+ * user's processes share.
  */
 #define COMPLETIONS 256u
 
@@ -29,13 +26,6 @@ struct wgi_ring {
 	struct io_uring uring;
 	bool broken;
 };
-
-void wgi_ring_try_calls(void)
-{
-	syscall(SYS_io_uring_setup, 0L, 0L);
-	syscall(SYS_io_uring_register, -1L, -1L, 0L, 0L);
-	syscall(SYS_io_uring_enter, -1L, 0L, 0L, 0L, 0L, 0L);
-}
 
 static enum wgi_ring_state why_setup_failed(int error)
 {
@@ -130,12 +120,12 @@ static struct io_uring_sqe *next_request(struct wgi_ring *ring)
 	return ring->broken ? NULL : io_uring_get_sqe(&ring->uring);
 }
 
-bool wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *futex, uint32_t expected, void *tag)
+void wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *futex, uint32_t expected, void *tag)
 {
 	struct io_uring_sqe *const request = next_request(ring);
 
 	if (!request)
-		return false;
+		return;
 #if HAVE_DECL_IO_URING_PREP_FUTEX_WAIT
 	/* NOLINTNEXTLINE(performance-no-int-to-ptr): some releases want a pointer without const */
 	io_uring_prep_futex_wait(request, (uint32_t *)(uintptr_t)futex, expected, UINT32_MAX,
@@ -145,26 +135,6 @@ bool wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *futex, uint32_t expect
 	request->addr3 = UINT32_MAX;
 #endif
 	io_uring_sqe_set_data(request, tag);
-	return true;
-}
-
-bool wgi_ring_exit(struct wgi_ring *ring, pid_t pid, void *tag)
-{
-	const int pidfd = wgi_pidfd_open(pid);
-
-	if (pidfd < 0)
-		return false;
-
-	struct io_uring_sqe *const request = next_request(ring);
-
-	if (request) {
-		io_uring_prep_poll_add(request, pidfd, POLLIN);
-		io_uring_sqe_set_data(request, tag);
-		/* Once submitted, the poll holds the file and the descriptor can go. */
-		submit(ring);
-	}
-	close(pidfd);
-	return request;
 }
 
 void wgi_ring_cancel(struct wgi_ring *ring, void *tag)

@@ -4,7 +4,7 @@ include $(top_srcdir)/tests/tap.am
 
 check_PROGRAMS = wgbench
 wgbench_SOURCES = bench.h commands.c death.c library.c main.c measure.c page.c primitives.c \
-	primitives.h process.c records.c rows.c scale.c team.c terminal.c wakes.c work.h
+	process.c queue.c rows.c team.c terminal.c wakes.c work.h
 AM_CPPFLAGS = $(WG_CPPFLAGS)
 # The library is loaded at run time and called through pointers. Without a PLT, so are the peers.
 AM_CFLAGS = $(WG_CFLAGS) -fno-plt
@@ -17,14 +17,7 @@ go-peer: peer.go
 		GOCACHE=$(abs_builddir)/go-cache go build -o $@ $(srcdir)/peer.go; \
 	else echo "Go is not installed: skipping that peer"; fi
 
-boost-peer.so: boost.cc work.h
-	$(AM_V_GEN)if echo '#include <boost/interprocess/interprocess_fwd.hpp>' | \
-			$(CXX) $(CPPFLAGS) -E -x c++ - >/dev/null 2>&1; then \
-		$(CXX) $(CPPFLAGS) $(CXXFLAGS) -DNDEBUG -Wall -Wextra -pthread -shared -fPIC -fno-plt \
-			-fvisibility-inlines-hidden -o $@ $(srcdir)/boost.cc; \
-	else echo "Boost.Interprocess is not installed: skipping that peer"; fi
-
-check_DATA = go-peer boost-peer.so
+check_DATA = go-peer
 
 bench-programs: $(check_PROGRAMS) $(check_DATA)
 
@@ -41,7 +34,7 @@ update-docs: bench
 
 TESTS = smoke.sh
 
-EXTRA_DIST = boost.cc peer.go smoke.sh
+EXTRA_DIST = peer.go smoke.sh
 CLEANFILES = $(check_DATA) bench.md bench.svg
 
 clean-local:

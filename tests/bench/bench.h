@@ -19,40 +19,33 @@
 #define UNUSED       __attribute__((unused))
 #define PRINTF       __attribute__((format(printf, 1, 2)))
 
-#define ENTRANTS_MAX 6 /* the last place in a result is the other build's */
+#define ENTRANTS_MAX 5 /* the last place in a result is the other build's */
 #define OTHER        (ENTRANTS_MAX - 1)
 #define ROUNDS_MAX   999
 #define HANG_SECONDS 300 /* the most that one sample, or one scene, may take */
-#define CROWD_FACTOR 10
-#define CROWD        UINT32_MAX /* as a number of processes: CROWD_FACTOR for each core */
 
 #define LIBRARY      "libwaitgroup"
-#define BARE_ATOMICS "bare atomics"
-#define CONDVAR      "mutex+condvar"
+#define OTHER_BUILD  "the other build"
+#define NO_QUEUE     "no queue"
 #define POSIX_SEM    "POSIX semaphore"
 #define PLAIN_MUTEX  "pthread mutex"
-#define PTHREAD_COND "pthread condition"
 #define ROBUST_MUTEX "robust pthread mutex"
 #define RWLOCK       "pthread rwlock"
-#define SYSV         "SysV semaphore"
 #define SYSV_UNDO    "SysV SEM_UNDO"
 
 enum manner {
 	ONE_CORE = 1 << 0,
-	FAIL_FAST = 1 << 1,
-	WAITS = 1 << 2,         /* each wait for the lock is timed too */
-	ONE_INDEX = 1 << 3,     /* of a table's locks */
-	NO_IO_URING = 1 << 4,   /* a seccomp filter denies it, in the whole scene */
-	NAMESPACE = 1 << 5,     /* the owner has a PID namespace of its own */
-	BY_EXEC = 1 << 6,       /* the owner execs instead of being killed */
-	DEAD_AHEAD = 1 << 7,    /* dead waiters are first in the queue */
-	STOPPED_AHEAD = 1 << 8, /* stopped ones are */
-	CHURN = 1 << 9,         /* the object is opened and closed all the while */
+	BESIDE_BUSY = 1 << 1,   /* a process that never sleeps shares that core */
+	WAITS = 1 << 2,         /* the longest wait for the lock is measured too */
+	FAIL_FAST = 1 << 3,     /* the wait for a group ends at the first death */
+	EARLY = 1 << 4,         /* the owner is killed soon after the wait begins */
+	NO_IO_URING = 1 << 5,   /* a seccomp filter denies it to every process of the row */
+	NAMESPACE = 1 << 6,     /* the owner has a PID namespace of its own */
+	STOPPED_AHEAD = 1 << 7, /* stopped waiters are first in the queue */
 };
 
-/* VALUE is in the row's unit, and LEAST is the idlest process's work over the mean. */
-enum figure { VALUE, CPU, P99, LONGEST, LEAST, FIGURES };
-enum unit { NANOSECONDS, BYTES, PERCENT };
+/* Each figure is in nanoseconds. */
+enum figure { TIME, CPU, LONGEST, FIGURES };
 enum outcome { UNSELECTED, FAILED, SKIPPED, MEASURED };
 
 struct sample {
@@ -70,13 +63,13 @@ struct entrant {
 	const void *subject;
 	const char *needs; /* a wg_ function, a ./file beside the benchmark, or a command */
 	bool repeated;     /* measure gives one event, and a sample is the median of many */
-	bool floor;        /* does less than the job, so it is never the peer to beat */
+	bool for_scale;    /* does less than the job, or does it within one process */
 };
 
-/* The library's figure should be at most ratio times the peer's, plus a margin. */
+/* The library's figure should be at most ratio times the peer's or, with no peer, the limit. */
 struct target {
-	const char *peer; /* NULL for the margin alone */
-	double ratio, margin;
+	const char *peer; /* an entrant's name, or OTHER_BUILD */
+	double ratio, limit;
 	enum figure figure;
 };
 
@@ -84,13 +77,11 @@ struct row {
 	const char *name, *title;
 	const struct entrant *entrants; /* NULL in a row that only starts a section */
 	struct load load;
-	/* Builds what neighbouring rows with the same scene and size share. */
-	void (*scene)(const struct load *load);
-	enum unit unit;
-	uint32_t rounds; /* 0 for the usual number; 1 stays 1 under any settings */
+	void (*scene)(const struct load *load); /* builds what the samples share; may be NULL */
+	uint32_t rounds;  /* 0 for the usual number; 1 stays 1 under any settings */
+	uint32_t stretch; /* a sample lasts this many times the usual length; 0 means 1 */
 	bool headline;
-	struct target targets[2]; /* with none, the target is to match the fastest peer */
-	const char *base;         /* the row that does the same work at a smaller size */
+	struct target targets[2];
 };
 
 struct result {
@@ -109,20 +100,19 @@ extern struct result *results;
 extern struct settings {
 	uint32_t rounds; /* 0 leaves it to the row */
 	int64_t duration;
-	bool quick, alone, no_io_uring;
+	bool quick, alone;
 	const char *against;
 } settings;
 
 /* library.c. The library is loaded at run time, so wg_add() is called as wg.add(). */
 /* clang-format off */
 #define FUNCTIONS(X)                                                                               \
-	X(add) X(backend) X(cancel) X(clear) X(close) X(cond_signal) X(cond_wait) X(count)         \
-	X(directory) X(done) X(group_status) X(join) X(leave) X(locks_close) X(locks_lock)         \
-	X(locks_open) X(locks_unlock) X(mutex_close) X(mutex_consistent) X(mutex_lock)             \
-	X(mutex_open) X(mutex_rlock) X(mutex_runlock) X(mutex_unlock) X(open) X(sem_acquire)       \
-	X(sem_close) X(sem_open) X(sem_post) X(sem_release) X(sem_wait) X(stat) X(status_free)     \
-	X(strerror) X(timedwait) X(unlink) X(version) X(wait) X(waitset_add) X(waitset_fd)         \
-	X(waitset_free) X(waitset_new) X(waitset_next) X(sem_attach)
+	X(add) X(backend) X(clear) X(close) X(cond_signal) X(cond_wait) X(count) X(directory)      \
+	X(done) X(join) X(leave) X(locks_lock) X(locks_open) X(locks_unlock) X(mutex_consistent)   \
+	X(mutex_lock) X(mutex_open) X(mutex_rlock) X(mutex_runlock) X(mutex_unlock) X(open)        \
+	X(sem_acquire) X(sem_attach) X(sem_close) X(sem_open) X(sem_post) X(sem_release)           \
+	X(sem_wait) X(stat) X(status_free) X(strerror) X(timedwait) X(unlink) X(version) X(wait)   \
+	X(waitset_add) X(waitset_fd) X(waitset_new) X(waitset_next)
 /* clang-format on */
 #define POINTER_TO(name) __typeof__(wg_##name) *name; /* NOLINT(bugprone-macro-parentheses) */
 extern struct build {
@@ -131,10 +121,9 @@ extern struct build {
 	struct text tree;
 } wg, builds[2];
 
-#define TASKS_NAME   "tasks"
-#define LOCK_NAME    "lock"
-#define PERMITS_NAME "permits"
-enum { TASKS_SEMAPHORE, VICTIM_SEMAPHORE, PERMIT_SEMAPHORE };
+#define TASKS_NAME "tasks"
+#define TEAM_NAME  "team" /* the object that a team works on */
+enum { TASKS_SEMAPHORE, VICTIM_SEMAPHORE, PERMIT_SEMAPHORE, SYSV_SEMAPHORES };
 
 struct build load_build(const char *tree);
 /* Returns NULL if what an entrant needs is there, or else words for its absence. */
@@ -143,19 +132,18 @@ const char *missing(const char *needs);
 wg_group *open_group(const char *name);
 wg_mutex *open_mutex(const char *name);
 wg_sem *open_sem(const char *name, int32_t value);
-wg_task *join_tasks(void);
 int64_t count_group(const char *name);
-int64_t segment_bytes(const char *name);
+uint32_t count_waiters(const char *name);
 /* The next open gets a new segment, as each sample of a peer gets new memory. */
 void discard(const char *name);
 
 /* measure.c */
-bool measure_rows(size_t first, size_t end);
+bool measure_row(size_t index);
 /* Repeats one event for the load's duration, at least once, and gives the medians. */
 struct sample repeat(const struct load *load, measure_fn *event, const void *subject);
 _Noreturn void fail(const char *pattern, ...) PRINTF;
 _Noreturn void skip(const char *reason);
-/* The sandbox has a SysV semaphore for each process of a crowd. These give -errno on failure. */
+/* The sandbox has a set of SysV semaphores. These give -errno on failure. */
 int sysv_change(uint32_t index, int delta, int flags);
 int sysv_value(uint32_t index);
 
@@ -176,8 +164,6 @@ void pin_to_core(uint32_t index);
 int64_t cpu_time(pid_t process);
 void sleep_for(int64_t duration);
 struct sample per_operation(int64_t wall, int64_t cpu, uint64_t operations);
-struct sample stopwatch_start(void);
-struct sample stopwatch_stop(struct sample start, uint32_t operations);
 void *share(size_t size); /* zeroed, and shared with children spawned later */
 void shared_barrier(pthread_barrier_t *barrier, uint32_t parties);
 void shared_mutex(void *mutex, int robustness);
@@ -190,47 +176,27 @@ pid_t start_program(const char *const *arguments, FILE *output);
 struct sample run_program(const char *const *arguments, int status, FILE *output);
 FILE *new_output(void);
 
-/* team.c. The subject is a struct primitive, a kind in peer.go, or a symbol in boost.cc. */
-measure_fn measure_team, measure_go, measure_boost;
+/* team.c. The subject of a team is a struct primitive. */
+measure_fn measure_team, measure_go;
+void discard_team_object(struct arena *arena);
+void *open_team_mutex(void);
 
-/* The usual way to make a wait group between processes. */
-struct condvar_group {
-	pthread_mutex_t mutex;
-	int64_t count;
-	pthread_cond_t zero;
-};
-
-void condvar_init(struct condvar_group *group);
-int condvar_add(struct condvar_group *group, int delta);
-
-/* The entrants of primitives.c, records.c, wakes.c, death.c, scale.c and commands.c, in turn. */
-extern const struct entrant adders[], joiners[], mutexes[], rwlocks[], crowd_mutexes[],
-	crowd_rwlocks[], posters[], acquirers[], used_locks[];
-extern const struct entrant queues[], idle_signals[], tables[], table_create[], table_size[];
-extern const struct entrant spinning_trips[], trips[], sem_trips[], releases[];
+/* The entrants of primitives.c, queue.c, wakes.c, death.c and commands.c, in turn. */
+extern const struct entrant adders[], joiners[], mutexes[], rwlocks[], tables[], posters[],
+	acquirers[];
+extern const struct entrant queues[];
+extern const struct entrant trips[], sem_trips[], sem_lines[];
 extern const struct entrant task_deaths[], writer_deaths[], reader_deaths[], permit_deaths[],
-	set_deaths[], task_execs[], writer_execs[], reader_execs[], permit_execs[], idle_task[],
-	idle_beside_tick[], idle_set[], idle_sets[], idle_permit[], overruns[];
-extern const struct entrant sizes[], first_join[], task_status[], kill_all[], set_add[], set_one[],
-	set_all[];
-extern const struct entrant wgctl_add[], wgctl_lock[], wgctl_list[], plain_runs[], plain_jobs[],
-	tagged_jobs[], queued_jobs[], cancels[], fail_fasts[];
+	waitset_deaths[];
+extern const struct entrant wgctl_add[], wgctl_lock[], batches[], queued_jobs[];
 
-/* The scenes. */
-void past_readers_scene(const struct load *load);
-void lock_users_scene(const struct load *load);
-void holders_scene(const struct load *load);
-void waiters_scene(const struct load *load);
+/* The scenes of death.c start as many other owners as the load's size. */
 void tasks_scene(const struct load *load);
-void groups_scene(const struct load *load);
-wg_waitset *watch_groups(const struct load *load);
+void holders_scene(const struct load *load);
 
 /* terminal.c and page.c */
-struct text word_amount(double amount, enum unit unit);
-struct text word_figure(const struct sample *sample, enum figure figure, enum unit unit);
+struct text word_figure(const struct sample *sample, enum figure figure);
 struct text word_machine(void);
-size_t fastest_peer(size_t index);   /* 0 if the row has none */
-const char *peer_name(size_t index); /* the fastest one's */
 void print_heading(void);
 void print_row(size_t index);
 void print_summary(void);

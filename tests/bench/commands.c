@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* Whole commands, from spawn to reap: wgctl and its peers. */
 #include <fcntl.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -97,28 +96,9 @@ static struct sample measure_wrapper(const struct load *load, const void *subjec
 	return repeat(load, run_once, arguments);
 }
 
-static struct sample list_once(const struct load *load, const void *subject UNUSED)
-{
-	FILE *output = new_output();
-	struct sample whole = run_program((const char *[]){wgctl(), "list", NULL}, 0, output);
-
-	expect(lines_with(output, "object-"), load->size, "groups in wgctl list");
-	return per_operation((int64_t)whole.of[VALUE], (int64_t)whole.of[CPU], load->size);
-}
-
-/* Returns whether this build's wgctl run takes the option. */
-static bool run_takes(const char *option)
-{
-	const char *script = "\"$0\" run $1 trial true 2>/dev/null";
-
-	return reap(start_program((const char *[]){"/bin/sh", "-c", script, wgctl(), option, NULL},
-	                          NULL)) == 0;
-}
-
 struct batch {
-	const char *program, *option;
-	const char *
-		script; /* gets the program as $0, the option as $1, and the number of jobs as $2 */
+	const char *program;
+	const char *script; /* gets the program as $0, and the number of jobs as $1 */
 };
 
 /* Each job prints one line, which shows that it ran. */
@@ -126,27 +106,13 @@ static struct sample measure_batch(const struct load *load, const void *subject)
 {
 	const struct batch *batch = subject;
 	struct text path = program(batch->program), count = format("%u", load->size);
-
-	if (strcmp(batch->program, "wgctl") == 0 && !run_takes(batch->option))
-		return (struct sample){.absent = "not in this build"};
 	FILE *output = new_output();
-	const char *arguments[] = {"/bin/sh",     "-ec",      batch->script, path.text,
-	                           batch->option, count.text, NULL};
+	const char *arguments[] = {"/bin/sh", "-ec", batch->script, path.text, count.text, NULL};
 	struct sample sample = run_program(arguments, 0, output);
 
 	expect(lines_with(output, "job "), load->size, "lines that the jobs printed");
 	sample.of[CPU] = 0; /* The shell never reaps a job that wgctl runs in the background. */
 	return sample;
-}
-
-static uint32_t waiters_of(const char *name)
-{
-	wg_status *status;
-
-	must(wg.stat(name, &status), "wg_stat");
-	uint32_t waiters = status->waiters;
-	wg.status_free(status);
-	return waiters;
 }
 
 /*
@@ -165,7 +131,7 @@ static struct sample measure_queue(const struct load *load, const void *queued)
 		must(wg.sem_wait(pool, 0, 0), "wg_sem_wait");
 	for (; queued && started < load->size; started++)
 		start_program(arguments, NULL);
-	for (int64_t end = now() + 30 * SECOND; waiters_of("pool") < started && now() < end;)
+	for (int64_t end = now() + 30 * SECOND; count_waiters("pool") < started && now() < end;)
 		sleep_for(10 * MILLISECOND);
 
 	int64_t began = now();
@@ -182,79 +148,31 @@ static struct sample measure_queue(const struct load *load, const void *queued)
 	              : per_operation(wall, 0, 1);
 }
 
-/*
- * The time until a job has died of SIGTERM and its wgctl has ended. The cause is a cancel or, with
- * the option as a subject, the kill of another job's wgctl.
- */
-static struct sample stop_once(const struct load *load UNUSED, const void *option)
-{
-	const char *arguments[] = {wgctl(), "run", option ? option : "--label=job", "jobs", "sleep",
-	                           "10",    NULL};
-	pid_t jobs[2] = {0};
-	const int count = option ? 2 : 1;
-
-	/* A wgctl without that option does not stop its jobs at a cancel either. */
-	if (!run_takes("--fail-fast"))
-		return (struct sample){.absent = "not in this build"};
-	discard("jobs");
-	wg_group *group = open_group("jobs");
-	for (int i = 0; i < count; i++)
-		jobs[i] = start_program(arguments, NULL);
-	while (wg.count(group) < count)
-		sleep_for(MILLISECOND);
-	sleep_for(20 * MILLISECOND);
-
-	int64_t began = now();
-	must(option ? signal_process(jobs[1], SIGKILL) : wg.cancel(group, "the benchmark"),
-	     "stopping the jobs");
-	expect(reap(jobs[0]) != 0, true, "whether a stopped job failed");
-	int64_t wall = now() - began;
-
-	if (option)
-		reap(jobs[1]);
-	wg.close(group);
-	return per_operation(wall, 0, 1);
-}
-
 /* clang-format off */
 #define WRAPPER(...) measure_wrapper, .subject = (const char *const[]){__VA_ARGS__}
+#define BATCH(...)   measure_batch, .subject = &(const struct batch){__VA_ARGS__}
 
 const struct entrant wgctl_add[] = {
 	{"wgctl", .measure = measure_add},
-	{"true(1)", true_once, .repeated = true, .floor = true},
+	{"true(1)", true_once, .repeated = true},
 	{0},
 };
 const struct entrant wgctl_lock[] = {
 	{"wgctl", WRAPPER("wgctl", "lock", "l", "--")},
 	{"flock(1)", WRAPPER("flock", "-x", "--", NULL), .needs = "flock"},
-	{"GNU sem", WRAPPER("sem", "--fg", "--id", "l"), .needs = "sem"},
 	{0},
 };
-const struct entrant wgctl_list[] = {{"wgctl", list_once, .repeated = true}, {0}};
-const struct entrant plain_runs[] = {
-	{"wgctl", WRAPPER("wgctl", "run", "-j4", "g")},
-	{"true(1)", true_once, .repeated = true, .floor = true},
+const struct entrant batches[] = {
+	{"wgctl", BATCH("wgctl", "for i in $(seq $1); do \"$0\" run -b -j 4 batch echo job $i; done; "
+	                         "\"$0\" wait batch")},
+	{"xargs -P", BATCH("xargs", "seq $1 | \"$0\" -P 4 -n 1 echo job"), .needs = "xargs"},
+	{"GNU parallel", BATCH("parallel", "seq $1 | \"$0\" --will-cite -j 4 echo job"),
+	 .needs = "parallel"},
 	{0},
 };
-
-#define BATCH(...) measure_batch, .subject = &(const struct batch){__VA_ARGS__}
-#define BATCHES(option)                                                                            \
-	{"wgctl", BATCH("wgctl", option, "for i in $(seq $2); do \"$0\" run -b -j 4 $1 batch "     \
-	                                 "echo job $i; done; \"$0\" wait batch")},                 \
-	{"GNU parallel", BATCH("parallel", option, "seq $2 | \"$0\" --will-cite -j 4 $1 echo job"),\
-	 .needs = "parallel"}
-
-const struct entrant plain_jobs[] = {
-	BATCHES(""),
-	{"xargs -P", BATCH("xargs", "", "seq $2 | \"$0\" -P 4 -n 1 echo job"), .needs = "xargs"},
-	{0},
-};
-const struct entrant tagged_jobs[] = {BATCHES("--tag"), {0}};
 const struct entrant queued_jobs[] = {
 	{"wgctl", measure_queue, .subject = "queued"},
-	{"no queue", measure_queue, .floor = true},
+	{NO_QUEUE, .measure = measure_queue},
 	{0},
 };
-const struct entrant cancels[] = {{"wgctl", stop_once, .needs = "wg_cancel"}, {0}};
-const struct entrant fail_fasts[] = {{"wgctl", stop_once, .subject = "--fail-fast"}, {0}};
 /* clang-format on */

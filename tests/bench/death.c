@@ -1,71 +1,143 @@
 /* SPDX-License-Identifier: MIT */
-/* Waiting for an owner: how soon its death is seen, and what the wait costs while it lives. */
+/* The time from kill(2) on an owner until the process that waited for it runs. */
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <sched.h>
 #include <signal.h>
+#include <stdlib.h>
+#include <sys/file.h>
 #include <sys/param.h>
 #include <sys/sem.h>
 #include <unistd.h>
 
 #include "bench.h"
 
-/* The rows are about a wait that has lasted, and the library treats a young one differently. */
-#define WAIT_AGE     (5 * MILLISECOND)
-#define TICK         (100 * MILLISECOND) /* how often a waiter checks its owners */
-#define CHURN_PERIOD (100 * MICROSECOND)
-#define WAITERS_MAX  1000
-#define AHEAD        3 /* dead or stopped waiters at the head of the queue */
+#define LOCK_NAME    "lock"
+#define PERMITS_NAME "permits"
 
-/* What the owner has, or how it is waited for. */
-enum kind {
-	TASK,
-	TASK_SET,
-	TASK_SET_FD,
-	WRITER,
-	READER,
-	PERMIT,
-	SYSTEM_V,
-	POSIX,
-	GROUPS,
-	BARE_TICK
-};
+#define EARLY_AGE  (3 * MILLISECOND) /* of the wait, when the kill comes */
+#define USUAL_AGE  (20 * MILLISECOND)
+#define AGE_SPREAD (2 * MILLISECOND)
+#define AHEAD      3 /* stopped waiters at the head of the queue */
+
+/* What the owner has. A WAITSET is a task too, but its waiter polls a waitset's descriptor. */
+enum kind { TASK, WAITSET, WRITER, READER, PERMIT, SYSTEM_V, FLOCK, ROBUST };
 
 static struct {
-	sem_t step, go, start, never;
-	_Atomic int64_t woke;
-	int64_t died, overruns[WAITERS_MAX];
+	sem_t step;
+	pthread_mutex_t robust;
+	_Atomic int64_t began, woke; /* the start and the end of the last wait */
 	pid_t owner;
 } * shared;
 
-/* There is one permit for each owner of the scene, and one for the owner under test. */
+/* What a waiter has opened before its wait begins. */
+union handle {
+	wg_group *group;
+	wg_waitset *set;
+	wg_mutex *mutex;
+	wg_sem *sem;
+	int fd;
+};
+
+/* There is one permit for each owner of the scene, and one for the owner that is killed. */
+static union handle open_object(enum kind kind, const struct load *load)
+{
+	union handle handle = {0};
+
+	if (kind == TASK || kind == WAITSET) {
+		handle.group = open_group(TASKS_NAME);
+	} else if (kind == WRITER || kind == READER) {
+		handle.mutex = open_mutex(LOCK_NAME);
+	} else if (kind == PERMIT) {
+		handle.sem = open_sem(PERMITS_NAME, (int32_t)load->size + 1);
+	} else if (kind == FLOCK) {
+		struct text path = format("%s/file", wg.directory());
+
+		handle.fd = (int)must_libc(open(path.text, O_RDWR | O_CREAT, 0600), path.text);
+	}
+	return handle;
+}
+
 static void own(enum kind kind, const struct load *load)
 {
-	if (kind <= TASK_SET_FD)
-		join_tasks();
-	else if (kind == WRITER || kind == READER)
-		must((kind == WRITER ? wg.mutex_lock : wg.mutex_rlock)(open_mutex(LOCK_NAME)),
-		     "locking");
-	else if (kind == PERMIT)
-		must(wg.sem_acquire(open_sem(PERMITS_NAME, (int32_t)load->size + 1), 0, 0),
-		     "acquiring");
-	else if (kind == SYSTEM_V)
+	union handle handle = open_object(kind, load);
+	wg_task *task;
+
+	switch (kind) {
+	case TASK:
+	case WAITSET:
+		must(wg.join(handle.group, "a live task", WG_FOREVER, 0, &task), "wg_join");
+		break;
+	case WRITER:
+		must(wg.mutex_lock(handle.mutex), "wg_mutex_lock");
+		break;
+	case READER:
+		must(wg.mutex_rlock(handle.mutex), "wg_mutex_rlock");
+		break;
+	case PERMIT:
+		must(wg.sem_acquire(handle.sem, 0, 0), "wg_sem_acquire");
+		break;
+	case SYSTEM_V:
 		must(sysv_change(VICTIM_SEMAPHORE, 1, SEM_UNDO), "semop");
+		break;
+	case FLOCK:
+		must_libc(flock(handle.fd, LOCK_EX), "flock");
+		break;
+	case ROBUST:
+		must(-pthread_mutex_lock(&shared->robust), "pthread_mutex_lock");
+		break;
+	}
+}
+
+/* Each of the other owners holds a SysV unit too, so that the peer has as many owners. */
+static void start_other_owners(enum kind kind, const struct load *load)
+{
+	sem_t *ready = share(sizeof(*ready));
+
+	sem_init(ready, 1, 0);
+	for (uint32_t i = 0; i < load->size; i++) {
+		if (spawn() == 0) {
+			own(kind, load);
+			must(sysv_change(TASKS_SEMAPHORE, 1, SEM_UNDO), "semop");
+			post_and_linger(ready);
+		}
+		await_post(ready);
+	}
+}
+
+void tasks_scene(const struct load *load)
+{
+	start_other_owners(TASK, load);
+	expect(count_group(TASKS_NAME), load->size, "live tasks");
+}
+
+void holders_scene(const struct load *load)
+{
+	start_other_owners(PERMIT, load);
+}
+
+/* The kernel has to free each of these pages when the process dies. */
+static void touch_heap(size_t bytes)
+{
+	static volatile char *heap;
+	const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+
+	heap = malloc(bytes);
+	if (!heap)
+		skip("too little memory is allowed (see ulimit -v)");
+	for (size_t offset = 0; offset < bytes; offset += page)
+		heap[offset] = 1;
 }
 
 /* Returns a child of the caller. That is the owner, unless the owner has a PID namespace. */
 static pid_t start_owner(enum kind kind, const struct load *load)
 {
-	shared = shared ? shared : share(sizeof(*shared));
-	sem_init(&shared->step, 1, 0);
-	sem_init(&shared->go, 1, 0);
-	sem_init(&shared->start, 1, 0);
-	sem_init(&shared->never, 1, 0);
 	pid_t child = spawn();
 
 	if (child > 0) {
-		await_post(&shared->step);
-		await_post(&shared->step);
+		await_post(&shared->step); /* shared->owner is set. */
+		await_post(&shared->step); /* The owner has what it owns. */
 		return child;
 	}
 	shared->owner = getpid();
@@ -79,232 +151,142 @@ static pid_t start_owner(enum kind kind, const struct load *load)
 	} else {
 		sem_post(&shared->step);
 	}
-	struct text sleeper = find_program("sleep");
+	if (load->heap)
+		touch_heap((size_t)load->heap << 20);
 	own(kind, load);
-	sem_post(&shared->step);
-	await_post(&shared->go);
-	shared->died = now();
-	execl(sleeper.text, "sleep", "1000", (char *)NULL);
-	fail("cannot run sleep(1)");
+	post_and_linger(&shared->step);
 }
 
-static void *open_awaited(enum kind kind, const struct load *load)
+static wg_waitset *watch(wg_group *group)
 {
 	wg_waitset *set;
 
-	switch (kind) {
-	case TASK:
-		return open_group(TASKS_NAME);
-	case TASK_SET:
-	case TASK_SET_FD:
-		must(wg.waitset_new(&set), "wg_waitset_new");
-		must(wg.waitset_add(set, open_group(TASKS_NAME), 0, NULL), "wg_waitset_add");
-		return set;
-	case WRITER:
-	case READER:
-		return open_mutex(LOCK_NAME);
-	case PERMIT:
-		return open_sem(PERMITS_NAME, 0);
-	default:
-		return kind == GROUPS ? watch_groups(load) : NULL;
-	}
+	must(wg.waitset_new(&set), "wg_waitset_new");
+	must(wg.waitset_add(set, group, 0, NULL), "wg_waitset_add");
+	return set;
 }
 
-/* Only a permit and a POSIX semaphore take the timeout. */
-static int wait_for(enum kind kind, void *handle, const struct load *load, int64_t timeout)
+/* Returns once the owner has died, and checks that the call said what it should. */
+static void await_death(enum kind kind, union handle handle, const struct load *load)
 {
+	const unsigned flags = load->manner & FAIL_FAST ? WG_FAIL_FAST : 0;
 	int result = 0;
 
-	if (kind == TASK)
-		return wg.timedwait(handle, WG_FOREVER,
-		                    load->manner & FAIL_FAST ? WG_FAIL_FAST : 0);
-	if (kind == WRITER || kind == READER)
-		return wg.mutex_lock(handle);
-	if (kind == PERMIT)
-		return wg.sem_acquire(handle, timeout, 0);
-	if (kind == SYSTEM_V)
-		return sysv_change(VICTIM_SEMAPHORE, 0, 0);
-	if (kind == POSIX) {
-		int64_t end = read_clock(CLOCK_REALTIME) + timeout;
-		struct timespec deadline = {.tv_sec = end / SECOND, .tv_nsec = end % SECOND};
-
-		return sem_timedwait(&shared->never, &deadline) < 0 ? -errno : 0;
+	switch (kind) {
+	case TASK:
+		expect(wg.timedwait(handle.group, WG_FOREVER, flags), -EOWNERDEAD, "wg_timedwait");
+		break;
+	case WAITSET:
+		poll(&(struct pollfd){wg.waitset_fd(handle.set), .events = POLLIN}, 1, -1);
+		must(wg.waitset_next(handle.set, 0, 0, NULL, &result), "wg_waitset_next");
+		expect(result, -EOWNERDEAD, "a waitset's report");
+		break;
+	case WRITER:
+	case READER:
+		expect(wg.mutex_lock(handle.mutex), kind == WRITER ? WG_OWNER_DIED : 0,
+		       "wg_mutex_lock");
+		break;
+	case PERMIT:
+		expect(wg.sem_acquire(handle.sem, WG_FOREVER, 0), 0, "wg_sem_acquire");
+		break;
+	case SYSTEM_V:
+		must(sysv_change(VICTIM_SEMAPHORE, 0, 0), "semop");
+		break;
+	case FLOCK:
+		must_libc(flock(handle.fd, LOCK_EX), "flock");
+		break;
+	case ROBUST:
+		expect(pthread_mutex_lock(&shared->robust), EOWNERDEAD, "pthread_mutex_lock");
+		break;
 	}
-	if (kind == BARE_TICK)
-		for (;;)
-			sleep_for(TICK);
-	if (kind == TASK_SET_FD)
-		poll(&(struct pollfd){wg.waitset_fd(handle), .events = POLLIN}, 1, -1);
-	must(wg.waitset_next(handle, kind == TASK_SET_FD ? 0 : WG_FOREVER, 0, NULL, &result),
-	     "wg_waitset_next");
-	return result;
 }
 
-/* Returns once the waiter sleeps. When it sees a death, it notes the time and posts a step. */
+/* Leaves the library's object as it was before the owner came. */
+static void restore(enum kind kind, union handle handle)
+{
+	if (kind == TASK || kind == WAITSET)
+		must(wg.clear(open_group(TASKS_NAME)), "wg_clear");
+	if (kind == WRITER)
+		must(wg.mutex_consistent(handle.mutex), "wg_mutex_consistent");
+	if (kind == WRITER || kind == READER)
+		must(wg.mutex_unlock(handle.mutex), "wg_mutex_unlock");
+	if (kind == PERMIT)
+		must(wg.sem_release(handle.sem), "wg_sem_release");
+}
+
+/* Returns as the wait begins. When the waiter sees a death, it notes the time and posts a step. */
 static pid_t start_waiter(enum kind kind, const struct load *load)
 {
 	pid_t waiter = spawn();
 
 	if (waiter == 0) {
-		void *handle = open_awaited(kind, load);
+		union handle handle = open_object(kind, load);
 
-		shared->woke = now(); /* This takes the clock's page faults. */
+		if (kind == WAITSET)
+			handle.set = watch(handle.group);
+		shared->began = now();
 		sem_post(&shared->step);
-		int result = wait_for(kind, handle, load, WG_FOREVER);
+		await_death(kind, handle, load);
 		shared->woke = now();
-		expect(result,
-		       kind <= TASK_SET_FD ? -EOWNERDEAD
-		       : kind == WRITER    ? WG_OWNER_DIED
-		                           : 0,
-		       "the result of a wait for a dead owner");
-		if (kind == WRITER)
-			must(wg.mutex_consistent(handle), "wg_mutex_consistent");
-		if (kind == WRITER || kind == READER || kind == PERMIT)
-			must(kind == PERMIT ? wg.sem_release(handle) : wg.mutex_unlock(handle),
-			     "releasing");
+		restore(kind, handle);
 		post_and_linger(&shared->step);
 	}
 	await_post(&shared->step);
-	await_rest(waiter);
 	return waiter;
 }
 
-/* The time from kill(2) on an owner, or from its exec, until the process that waited for it runs.
- */
+/* The age varies from kill to kill, so that no periodic check always meets it at the same point. */
+static int64_t next_age(const struct load *load)
+{
+	static int64_t extra;
+
+	extra = (extra + AGE_SPREAD * 3 / 8) % AGE_SPREAD;
+	return (load->manner & EARLY ? EARLY_AGE : USUAL_AGE) + extra;
+}
+
 static struct sample kill_once(const struct load *load, const void *subject)
 {
 	const enum kind kind = *(const enum kind *)subject;
-	const int count = load->manner & (DEAD_AHEAD | STOPPED_AHEAD) ? AHEAD : 0;
-	pid_t child = start_owner(kind, load), ahead[AHEAD];
+	const int stopped_count = load->manner & STOPPED_AHEAD ? AHEAD : 0;
+	pid_t ahead[AHEAD];
 
-	for (int i = 0; i < count; i++)
-		ahead[i] = start_waiter(kind, load);
+	shared = shared ? shared : share(sizeof(*shared));
+	sem_init(&shared->step, 1, 0);
+	shared_mutex(&shared->robust, PTHREAD_MUTEX_ROBUST);
+	pid_t child = start_owner(kind, load);
+
+	for (int i = 0; i < stopped_count; i++)
+		await_rest(ahead[i] = start_waiter(kind, load));
 	pid_t waiter = start_waiter(kind, load);
-	for (int i = 0; i < count; i++)
-		must_libc(signal_process(ahead[i], load->manner & DEAD_AHEAD ? SIGKILL : SIGSTOP),
-		          "kill");
-	sleep_for(WAIT_AGE);
-	for (int i = 0; i < count; i++)
+	int64_t due = shared->began + next_age(load) - now();
+
+	sleep_for(MAX(due, 0));
+	/* They stop just before the kill, which leaves the waiter no time to notice. */
+	for (int i = 0; i < stopped_count; i++)
+		must_libc(signal_process(ahead[i], SIGSTOP), "kill");
+	for (int i = 0; i < stopped_count; i++)
 		await_rest(ahead[i]);
-	await_rest(waiter);
 	expect(sem_trywait(&shared->step), -1, "sem_trywait, which shows a wait that ended early");
 
-	int64_t cpu = -cpu_time(waiter);
-	shared->died = now();
-	must_libc(load->manner & BY_EXEC ? sem_post(&shared->go)
-	                                 : signal_process(shared->owner, SIGKILL),
-	          "kill");
+	int64_t killed = now();
+	must_libc(signal_process(shared->owner, SIGKILL), "kill");
 	await_post(&shared->step);
-	await_rest(waiter);
-	struct sample sample =
-		per_operation(shared->woke - shared->died, cpu + cpu_time(waiter), 1);
 
-	slay(child);
-	slay(waiter);
-	for (int i = 0; i < count; i++)
+	for (int i = 0; i < stopped_count; i++)
 		slay(ahead[i]);
-	if (kind <= TASK_SET_FD) {
-		wg_group *group = open_group(TASKS_NAME);
-
-		must(wg.clear(group), "wg_clear");
-		wg.close(group);
-	}
-	return sample;
-}
-
-static int64_t cpu_of_all(const pid_t *processes, uint32_t count)
-{
-	int64_t total = 0;
-
-	for (uint32_t i = 0; i < count; i++)
-		total += cpu_time(processes[i]);
-	return total;
-}
-
-/*
- * The share of a core that each waiter uses, in all its threads, once it has begun to watch. The
- * scene has the owners, but for a permit's.
- */
-static struct sample measure_idle(const struct load *load, const void *subject)
-{
-	const enum kind kind = *(const enum kind *)subject;
-	const uint32_t count = MAX(load->processes, 1);
-	pid_t owner = start_owner(kind == PERMIT ? PERMIT : BARE_TICK, load), waiters[WAITERS_MAX];
-
-	for (uint32_t i = 0; i < count; i++)
-		waiters[i] = start_waiter(kind, load);
-	sleep_for(load->duration / 20);
-	/* It begins by probing every owner, within a fortieth of a core. */
-	if (kind == TASK && load->manner & FAIL_FAST && !(load->manner & CHURN))
-		sleep_for(MIN(load->size * (load->duration / 250), 4 * load->duration));
-	await_rest(waiters[count - 1]);
-
-	int64_t began = now(), cpu = -cpu_of_all(waiters, count);
-	for (int64_t due = 0; load->manner & CHURN && due < load->duration; due += CHURN_PERIOD) {
-		while (now() < began + due)
-			continue;
-		wg.close(open_group(TASKS_NAME));
-	}
-	sleep_for(MAX(began + load->duration - now(), 0));
-	int64_t wall = now() - began;
-	cpu += cpu_of_all(waiters, count);
-	expect(sem_trywait(&shared->step), -1, "sem_trywait, which shows an idle wait that ended");
-	for (uint32_t i = count; i > 0; i--)
-		slay(waiters[i - 1]);
-	slay(owner);
-	return (struct sample){.of = {100.0 * (double)cpu / (double)wall / count}};
-}
-
-/* Many waiters start together, and time out. The figure is how late the latest of them returns. */
-static struct sample measure_overrun(const struct load *load, const void *subject)
-{
-	const enum kind kind = *(const enum kind *)subject;
-	pid_t owner = start_owner(kind, load), waiters[WAITERS_MAX];
-	int64_t latest = 0;
-
-	for (uint32_t i = 0; i < load->processes; i++) {
-		if ((waiters[i] = spawn()) > 0) {
-			await_post(&shared->step);
-			continue;
-		}
-		void *handle = open_awaited(kind, load);
-
-		sem_post(&shared->step);
-		await_post(&shared->start);
-		int64_t due = now() + load->duration;
-		expect(wait_for(kind, handle, load, load->duration), -ETIMEDOUT, "a wait's result");
-		shared->overruns[i] = now() - due;
-		post_and_linger(&shared->step);
-	}
-	for (uint32_t i = 0; i < load->processes; i++)
-		sem_post(&shared->start);
-	for (uint32_t i = 0; i < load->processes; i++)
-		await_post(&shared->step);
-	for (uint32_t i = 0; i < load->processes; i++) {
-		latest = MAX(latest, shared->overruns[i]);
-		slay(waiters[i]);
-	}
-	slay(owner);
-	return per_operation(latest, 0, 1);
+	slay(waiter);
+	slay(child);
+	return per_operation(shared->woke - killed, 0, 1);
 }
 
 /* clang-format off */
-#define KIND(which)   .subject = &(const enum kind){which}
-#define DEATH(which)  {LIBRARY, kill_once, KIND(which), .repeated = true}
-#define DEATHS(which) {DEATH(which), {SYSV_UNDO, kill_once, KIND(SYSTEM_V), .repeated = true}, {0}}
-#define IDLE(which)   {LIBRARY, measure_idle, KIND(which)}
+#define DEATH(name, which) {name, kill_once, &(const enum kind){which}, .repeated = true}
+#define BESIDE_SYSV(which) DEATH(LIBRARY, which), DEATH(SYSV_UNDO, SYSTEM_V)
 
-const struct entrant task_deaths[] = DEATHS(TASK), writer_deaths[] = DEATHS(WRITER),
-	reader_deaths[] = DEATHS(READER), permit_deaths[] = DEATHS(PERMIT),
-	set_deaths[] = DEATHS(TASK_SET_FD);
-/* SEM_UNDO outlasts an exec, so these have no peer. */
-const struct entrant task_execs[] = {DEATH(TASK), {0}}, writer_execs[] = {DEATH(WRITER), {0}},
-	reader_execs[] = {DEATH(READER), {0}}, permit_execs[] = {DEATH(PERMIT), {0}};
-const struct entrant idle_task[] = {IDLE(TASK), {0}}, idle_set[] = {IDLE(TASK_SET), {0}},
-	idle_sets[] = {IDLE(GROUPS), {0}}, idle_permit[] = {IDLE(PERMIT), {0}};
-/* On some virtual machines, waking up alone is most of the cost. */
-const struct entrant idle_beside_tick[] = {
-	IDLE(TASK), {"bare 100 ms tick", measure_idle, KIND(BARE_TICK), .floor = true}, {0}};
-const struct entrant overruns[] = {
-	{LIBRARY, measure_overrun, KIND(PERMIT)}, {POSIX_SEM, measure_overrun, KIND(POSIX)}, {0}};
+const struct entrant task_deaths[] = {BESIDE_SYSV(TASK), {0}};
+const struct entrant waitset_deaths[] = {BESIDE_SYSV(WAITSET), {0}};
+const struct entrant reader_deaths[] = {BESIDE_SYSV(READER), {0}};
+const struct entrant permit_deaths[] = {BESIDE_SYSV(PERMIT), {0}};
+const struct entrant writer_deaths[] = {
+	BESIDE_SYSV(WRITER), DEATH("flock(2)", FLOCK), DEATH(ROBUST_MUTEX, ROBUST), {0}};
 /* clang-format on */

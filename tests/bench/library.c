@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "bench.h"
@@ -61,14 +60,6 @@ wg_sem *open_sem(const char *name, int32_t value)
 	return sem;
 }
 
-wg_task *join_tasks(void)
-{
-	wg_task *task;
-
-	must(wg.join(open_group(TASKS_NAME), "a live task", WG_FOREVER, 0, &task), "wg_join");
-	return task;
-}
-
 int64_t count_group(const char *name)
 {
 	wg_group *group = open_group(name);
@@ -85,10 +76,12 @@ void discard(const char *name)
 	must(result == -ENOENT ? 0 : result, "wg_unlink");
 }
 
-int64_t segment_bytes(const char *name)
+uint32_t count_waiters(const char *name)
 {
-	struct stat status;
+	wg_status *status;
 
-	must_libc(stat(format("%s/wg.%s", wg.directory(), name).text, &status), name);
-	return status.st_blocks * 512;
+	must(wg.stat(name, &status), "wg_stat");
+	uint32_t waiters = status->waiters;
+	wg.status_free(status);
+	return waiters;
 }

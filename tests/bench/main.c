@@ -12,13 +12,12 @@ static const char help[] =
 	"Usage: wgbench [OPTION...] [ROW...]\n"
 	"Measures libwaitgroup beside its peers.\n\n"
 	"A ROW is a name, the start of one up to a hyphen ('lock'), a shell pattern\n"
-	"('*-crowd'), 'headline', or 'small' for those with at most 100 of anything.\n"
-	"With none, every row runs.\n\n"
+	"('*-200'), 'headline' for those that the README quotes, or 'level' for those\n"
+	"whose target is another build's time. With none, every row runs.\n\n"
 	"  -l, --list           name the rows, and run nothing\n"
-	"  -r, --rounds N       samples of each entrant (9 in the headline rows, else 5 or 3)\n"
-	"  -t, --time MS        length of a sample (40, and more in a crowd)\n"
+	"  -r, --rounds N       samples of each entrant (9, 5 or 3, by the row)\n"
+	"  -t, --time MS        length of a sample (40, and more in the slower rows)\n"
 	"  -A, --against DIR    also run the library and wgctl that are built in DIR\n"
-	"  -d, --deny-io-uring  run every row under a seccomp filter that denies it\n"
 	"  -a, --alone          leave the peers out, for a profile\n"
 	"  -q, --quick          only show that the rows run, at a small size\n"
 	"  -o, --output DIR     write bench.md and bench.svg there\n"
@@ -43,16 +42,13 @@ static long number(long most, const char *option)
 static void parse_options(int argc, char **argv)
 {
 	static const struct option names[] = {
-		{"list", 0, NULL, 'l'},   {"rounds", 1, NULL, 'r'},
-		{"time", 1, NULL, 't'},   {"against", 1, NULL, 'A'},
-		{"alone", 0, NULL, 'a'},  {"quick", 0, NULL, 'q'},
-		{"output", 1, NULL, 'o'}, {"deny-io-uring", 0, NULL, 'd'},
-		{"help", 0, NULL, 'h'},   {0},
+		{"list", 0, NULL, 'l'},    {"rounds", 1, NULL, 'r'}, {"time", 1, NULL, 't'},
+		{"against", 1, NULL, 'A'}, {"alone", 0, NULL, 'a'},  {"quick", 0, NULL, 'q'},
+		{"output", 1, NULL, 'o'},  {"help", 0, NULL, 'h'},   {0},
 	};
 
-	for (int option; (option = getopt_long(argc, argv, "lr:t:A:daqo:h", names, NULL)) != -1;) {
+	for (int option; (option = getopt_long(argc, argv, "lr:t:A:aqo:h", names, NULL)) != -1;) {
 		listing |= option == 'l';
-		settings.no_io_uring |= option == 'd';
 		settings.alone |= option == 'a';
 		settings.quick |= option == 'q';
 		if (option == 'r')
@@ -78,9 +74,8 @@ static bool matches(const char *pattern, const struct row *row)
 {
 	if (strcmp(pattern, "headline") == 0)
 		return row->headline;
-	if (strcmp(pattern, "small") == 0)
-		return row->load.size <= 100 &&
-		       (row->load.processes <= 100 || row->load.processes == CROWD);
+	if (strcmp(pattern, "level") == 0)
+		return row->targets->peer && strcmp(row->targets->peer, OTHER_BUILD) == 0;
 	return fnmatch(pattern, row->name, 0) == 0 ||
 	       fnmatch(format("%s-*", pattern).text, row->name, 0) == 0;
 }
@@ -121,26 +116,19 @@ int main(int argc, char **argv)
 		select_rows(i < argc ? argv[i] : "*");
 	for (size_t i = 0; listing && i < row_count; i++)
 		if (results[i].outcome != UNSELECTED)
-			printf("%-27s %s\n", rows[i].name, rows[i].title);
+			printf("%-22s %s\n", rows[i].name, rows[i].title);
 	if (listing)
 		return EXIT_SUCCESS;
 
-	if (settings.no_io_uring)
-		deny_io_uring();
 	wg = builds[0] = load_build(beside_benchmark("../..").text);
 	if (settings.against)
 		builds[1] = load_build(settings.against);
 	print_heading();
-	for (size_t first = 0, end = 1; first < row_count; first = end++) {
-		if (results[first].outcome == UNSELECTED)
+	for (size_t i = 0; i < row_count; i++) {
+		if (results[i].outcome == UNSELECTED)
 			continue;
-		while (end < row_count && rows[end].scene && rows[end].scene == rows[first].scene &&
-		       rows[end].load.size == rows[first].load.size)
-			end++;
-		sound &= measure_rows(first, end);
-		for (size_t i = first; i < end; i++)
-			if (results[i].outcome != UNSELECTED)
-				print_row(i);
+		sound &= measure_row(i);
+		print_row(i);
 	}
 	print_summary();
 	if (output) {

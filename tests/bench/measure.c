@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Takes the samples of the rows that share a scene, so that nothing outlives them.
+ * Takes the samples of one row in a sandbox, so that nothing outlives them.
  *
  * The sandbox is a process group, an empty directory and a set of SysV semaphores. Its leader
  * starts a runner for each build of the library, which has its own WG_DIR and its own copy of the
@@ -13,7 +13,6 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
 #include <sys/prctl.h>
 #include <sys/sem.h>
 #include <sys/stat.h>
@@ -28,7 +27,6 @@
 
 struct runner {
 	sem_t asked, answered;
-	const struct row *row;
 	const struct entrant *entrant;
 	struct sample sample;
 };
@@ -36,7 +34,7 @@ struct runner {
 static struct sandbox {
 	pid_t leader;
 	int sysv_set;
-	enum outcome outcome; /* of the rows that were not measured */
+	enum outcome outcome; /* of the row, if it is not measured */
 	struct runner runners[COUNT(builds)];
 } * sandbox;
 
@@ -103,15 +101,14 @@ static double quantile(const struct sample *series, size_t length, int figure, d
 static struct sample medians(const struct sample *series, size_t length)
 {
 	struct sample median = {.taken = true};
-	double range =
-		quantile(series, length, VALUE, 0.75) - quantile(series, length, VALUE, 0.25);
+	double range = quantile(series, length, TIME, 0.75) - quantile(series, length, TIME, 0.25);
 
 	for (size_t i = 0; i < length; i++)
 		if (series[i].absent)
 			return series[i];
 	for (int figure = 0; figure < FIGURES; figure++)
 		median.of[figure] = quantile(series, length, figure, 0.5);
-	median.spread = range > 0 ? range / 2 / median.of[VALUE] : 0;
+	median.spread = range > 0 ? range / 2 / median.of[TIME] : 0;
 	return median;
 }
 
@@ -127,41 +124,37 @@ struct sample repeat(const struct load *load, measure_fn *event, const void *sub
 	return medians(series, length);
 }
 
-/* The row's load on this machine, under the settings. */
+/* The row's load under the settings. */
 static struct load load_of(const struct row *row)
 {
 	struct load load = row->load;
 
-	if (load.processes == CROWD)
-		load.processes = CROWD_FACTOR * core_count();
 	if (settings.quick && load.processes > QUICK_CROWD)
 		load.processes = QUICK_CROWD;
 	if (settings.quick && load.size > QUICK_SIZE)
 		load.size = QUICK_SIZE;
-	/* A crowd gets longer, so that each of its processes has a time slice. */
-	if (!load.duration || settings.quick)
-		load.duration = settings.duration *
-		                (load.processes > 2 ? 2 + MIN(load.processes, 256) / 32 : 1);
+	if (settings.quick && load.heap > QUICK_SIZE)
+		load.heap = QUICK_SIZE;
+	load.duration = settings.duration * (row->stretch && !settings.quick ? row->stretch : 1);
 	return load;
 }
 
-static _Noreturn void run(struct runner *runner, const struct row *first, const char *directory)
+static _Noreturn void run(struct runner *runner, const struct row *row, const char *directory)
 {
-	struct load load = load_of(first);
+	const struct load load = load_of(row);
 
 	signal(SIGCHLD, SIG_DFL);
 	must_libc(mkdir(directory, 0700), directory);
 	must_libc(setenv("WG_DIR", directory, 1), "setenv");
 	if (load.manner & NO_IO_URING)
 		deny_io_uring();
-	if (first->scene)
-		first->scene(&load);
+	if (row->scene)
+		row->scene(&load);
 	for (;;) {
 		sem_post(&runner->answered);
 		await_post(&runner->asked);
 
 		const struct entrant *entrant = runner->entrant;
-		load = load_of(runner->row);
 		runner->sample = (struct sample){.absent = missing(entrant->needs)};
 		if (!runner->sample.absent)
 			runner->sample = entrant->repeated
@@ -170,7 +163,7 @@ static _Noreturn void run(struct runner *runner, const struct row *first, const 
 	}
 }
 
-static void measure_row(const struct row *row, struct result *result)
+static void take_samples(const struct row *row, struct result *result)
 {
 	static struct sample series[ENTRANTS_MAX][ROUNDS_MAX];
 	size_t order[ENTRANTS_MAX] = {0}, count = 1;
@@ -190,7 +183,6 @@ static void measure_row(const struct row *row, struct result *result)
 		size_t round = turn / count, i = order[(round + turn) % count];
 		struct runner *runner = &sandbox->runners[i == OTHER];
 
-		runner->row = row;
 		runner->entrant = &row->entrants[i == OTHER ? 0 : i];
 		alarm(HANG_SECONDS);
 		sem_post(&runner->asked);
@@ -202,7 +194,7 @@ static void measure_row(const struct row *row, struct result *result)
 	result->outcome = MEASURED;
 }
 
-static _Noreturn void lead(size_t first, size_t end, const char *directory)
+static _Noreturn void lead(size_t index, const char *directory)
 {
 	/* A new session would be scheduled as a group of its own, whatever nice(1) said. */
 	must_libc(setpgid(0, 0), "setpgid");
@@ -215,13 +207,11 @@ static _Noreturn void lead(size_t first, size_t end, const char *directory)
 		sem_init(&runner->answered, 1, 0);
 		wg = builds[i];
 		if (spawn() == 0)
-			run(runner, &rows[first], format("%s/%d", directory, i).text);
+			run(runner, &rows[index], format("%s/%d", directory, i).text);
 		alarm(HANG_SECONDS);
 		await_post(&runner->answered);
 	}
-	for (size_t i = first; i < end; i++)
-		if (results[i].outcome != UNSELECTED)
-			measure_row(&rows[i], &results[i]);
+	take_samples(&rows[index], &results[index]);
 	_exit(EXIT_SUCCESS);
 }
 
@@ -258,14 +248,13 @@ static int remove_entry(const char *path, const struct stat *status UNUSED, int 
 	return remove(path);
 }
 
-/* Measures the selected rows from first up to end, and returns false if any failed. */
-bool measure_rows(size_t first, size_t end)
+/* Returns false if the row failed. */
+bool measure_row(size_t index)
 {
 	static const int awaited[] = {SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGPIPE};
 	struct text directory = format("%s/wgbench.XXXXXX", wg.directory());
 	sigset_t signals, mask;
 	int interruption = 0;
-	bool sound = true;
 
 	sigemptyset(&signals);
 	for (size_t i = 0; i < COUNT(awaited); i++)
@@ -276,13 +265,13 @@ bool measure_rows(size_t first, size_t end)
 	sandbox = sandbox ? sandbox : share(sizeof(*sandbox));
 	must_libc(mkdtemp(directory.text) ? 0 : -1, directory.text);
 	sandbox->outcome = FAILED;
-	sandbox->sysv_set = semget(IPC_PRIVATE, (int)(CROWD_FACTOR * core_count()), 0600);
+	sandbox->sysv_set = semget(IPC_PRIVATE, SYSV_SEMAPHORES, 0600);
 
 	pid_t leader = sandbox->sysv_set < 0 ? -1 : fork();
 	if (leader == 0) {
 		signal(SIGCHLD, runner_ended);
 		sigprocmask(SIG_SETMASK, &mask, NULL);
-		lead(first, end, directory.text);
+		lead(index, directory.text);
 	} else if (leader > 0) {
 		interruption = supervise(leader, &signals);
 	} else {
@@ -296,10 +285,7 @@ bool measure_rows(size_t first, size_t end)
 		raise(interruption);
 	}
 	sigprocmask(SIG_SETMASK, &mask, NULL);
-	for (size_t i = first; i < end; i++) {
-		if (results[i].outcome == FAILED)
-			results[i].outcome = sandbox->outcome;
-		sound &= results[i].outcome != FAILED;
-	}
-	return sound;
+	if (results[index].outcome == FAILED)
+		results[index].outcome = sandbox->outcome;
+	return results[index].outcome != FAILED;
 }

@@ -4,27 +4,44 @@
 
 #include "bench.h"
 
+/* The place of the fastest peer that works between processes, or 0 if none ran. */
+static size_t fastest_peer(size_t index)
+{
+	const struct sample *medians = results[index].medians;
+	size_t best = 0;
+
+	for (size_t i = 1; rows[index].entrants[i].name; i++)
+		if (medians[i].taken && !rows[index].entrants[i].for_scale &&
+		    (!best || medians[i].of[TIME] < medians[best].of[TIME]))
+			best = i;
+	return best;
+}
+
+static const char *peer_name(size_t index)
+{
+	return rows[index].entrants[fastest_peer(index)].name;
+}
+
 /* The library's figure over its fastest peer's, or 0 if either is missing. */
 static double ratio_of(size_t index)
 {
 	const struct sample *medians = results[index].medians;
 	size_t peer = rows[index].entrants && medians->taken ? fastest_peer(index) : 0;
 
-	return peer && medians[peer].of[VALUE] > 0 ? medians->of[VALUE] / medians[peer].of[VALUE]
-	                                           : 0;
+	return peer && medians[peer].of[TIME] > 0 ? medians->of[TIME] / medians[peer].of[TIME] : 0;
 }
 
-static void write_figures(FILE *file, const struct sample *sample, enum unit unit)
+static void write_figures(FILE *file, const struct sample *sample)
 {
-	static const char *const labels[] = {"", ", CPU ", ", p99 ", ", longest ", ", least "};
+	static const char *const labels[] = {"", ", CPU ", ", longest "};
 
 	if (!sample->taken)
 		fputs(sample->absent ? sample->absent : "not measured", file);
-	for (enum figure figure = VALUE; sample->taken && figure < FIGURES; figure++) {
-		struct text words = word_figure(sample, figure, unit);
+	for (enum figure figure = TIME; sample->taken && figure < FIGURES; figure++) {
+		struct text words = word_figure(sample, figure);
 
 		fprintf(file, "%s%s", *words.text ? labels[figure] : "", words.text);
-		if (figure == VALUE && sample->spread > 0)
+		if (figure == TIME && sample->spread > 0)
 			fprintf(file, " ±%.0f%%", 100 * sample->spread);
 	}
 }
@@ -34,11 +51,13 @@ static void write_row(FILE *file, size_t index)
 	const struct row *row = &rows[index];
 
 	fprintf(file, "| `%s` | %s | ", row->name, row->title);
-	write_figures(file, results[index].medians, row->unit);
+	write_figures(file, results[index].medians);
 	fputs(" | ", file);
 	for (size_t i = 1; row->entrants[i].name; i++) {
-		fprintf(file, "%s%s: ", i > 1 ? "<br>" : "", row->entrants[i].name);
-		write_figures(file, &results[index].medians[i], row->unit);
+		const char *mark = ratio_of(index) && i == fastest_peer(index) ? "**" : "";
+
+		fprintf(file, "%s%s%s%s: ", i > 1 ? "<br>" : "", mark, row->entrants[i].name, mark);
+		write_figures(file, &results[index].medians[i]);
 	}
 	fprintf(file, " | %s |\n", ratio_of(index) ? format("%.3g", ratio_of(index)).text : "");
 }
@@ -60,13 +79,6 @@ void write_tables(FILE *file)
 		section = NULL;
 		write_row(file, i);
 	}
-	fputs("\n### Where a peer is faster\n\nBy more than 5%, in this run.\n\n"
-	      "| Row | Work | Peer | Ratio |\n|---|---|---|---|\n",
-	      file);
-	for (size_t i = 0; i < row_count; i++)
-		if (ratio_of(i) > 1.05)
-			fprintf(file, "| `%s` | %s | %s | %.3g |\n", rows[i].name, rows[i].title,
-			        peer_name(i), ratio_of(i));
 }
 
 enum { WIDTH = 1040, TOP = 72, LINE = 19, PEER_X = 450, AXIS_X = 610, DECADE = 120 };

@@ -1,13 +1,47 @@
 /* SPDX-License-Identifier: MIT */
 /* The counters, locks and semaphores that a team can work on. */
-#include "primitives.h"
-
 #include <sys/sem.h>
 
-void discard_team_object(struct arena *arena UNUSED)
-{
-	discard(TEAM_NAME);
-}
+#include "bench.h"
+
+#define TABLE_LOCKS 1024
+
+/* Each call is an expression that gives 0 on success. It may use w, the worker. */
+#define STEP(name, call)                                \
+	static inline int name(struct worker *w UNUSED) \
+	{                                               \
+		return (call);                          \
+	}
+
+#define COUNTER(name, entering, leaving, ...)                                    \
+	STEP(name##_enter, entering)                                             \
+	STEP(name##_leave, leaving)                                              \
+	static void name##_run(struct worker *worker)                            \
+	{                                                                        \
+		run_counter(worker, name##_enter, name##_leave);                 \
+	}                                                                        \
+	static const struct primitive name = {name##_run, .enter = name##_enter, \
+	                                      .leave = name##_leave, __VA_ARGS__}
+
+#define RW_LOCK(name, lock, unlock, rlock, runlock, ...)                                    \
+	STEP(name##_lock, lock)                                                             \
+	STEP(name##_unlock, unlock)                                                         \
+	STEP(name##_rlock, rlock)                                                           \
+	STEP(name##_runlock, runlock)                                                       \
+	static void name##_run(struct worker *worker)                                       \
+	{                                                                                   \
+		run_lock(worker, name##_lock, name##_unlock, name##_rlock, name##_runlock); \
+	}                                                                                   \
+	static const struct primitive name = {name##_run, __VA_ARGS__}
+
+#define LOCK(name, lock, unlock, ...) RW_LOCK(name, lock, unlock, lock, unlock, __VA_ARGS__)
+
+/* The usual way to make a wait group between processes. */
+struct condvar_group {
+	pthread_mutex_t mutex;
+	int64_t count;
+	pthread_cond_t zero;
+};
 
 static void *group_open(void)
 {
@@ -19,16 +53,6 @@ static int64_t group_count(struct arena *arena UNUSED)
 	return count_group(TEAM_NAME);
 }
 
-static void *task_open(void)
-{
-	return open_group(TASKS_NAME);
-}
-
-static int64_t task_count(struct arena *arena UNUSED)
-{
-	return count_group(TASKS_NAME);
-}
-
 static int64_t bare_count(struct arena *arena)
 {
 	return __atomic_load_n((int64_t *)(void *)arena->object, __ATOMIC_SEQ_CST);
@@ -36,7 +60,10 @@ static int64_t bare_count(struct arena *arena)
 
 static void condvar_create(struct arena *arena)
 {
-	condvar_init((void *)arena->object);
+	struct condvar_group *group = (void *)arena->object;
+
+	shared_mutex(&group->mutex, PTHREAD_MUTEX_STALLED);
+	shared_condition(&group->zero);
 }
 
 static int64_t condvar_count(struct arena *arena)
@@ -49,13 +76,7 @@ static int64_t sysv_count(struct arena *arena UNUSED)
 	return must(sysv_value(TASKS_SEMAPHORE), "semctl");
 }
 
-void condvar_init(struct condvar_group *group)
-{
-	shared_mutex(&group->mutex, PTHREAD_MUTEX_STALLED);
-	shared_condition(&group->zero);
-}
-
-inline int condvar_add(struct condvar_group *group, int delta)
+static inline int condvar_add(struct condvar_group *group, int delta)
 {
 	int error = pthread_mutex_lock(&group->mutex);
 
@@ -69,30 +90,37 @@ inline int condvar_add(struct condvar_group *group, int delta)
 COUNTER(group, wg.add(w->handle, 1), wg.done(w->handle), .create = discard_team_object,
         .open = group_open, .count = group_count);
 COUNTER(task, wg.join(w->handle, "a worker's label", WG_FOREVER, 0, &w->task), wg.leave(w->task, 0),
-        .open = task_open, .count = task_count);
+        .create = discard_team_object, .open = group_open, .count = group_count);
 COUNTER(bare, BARE_ADD(1), BARE_ADD(-1), .count = bare_count);
 COUNTER(condvar, condvar_add(w->handle, 1), condvar_add(w->handle, -1), .create = condvar_create,
         .count = condvar_count);
-COUNTER(sysv, sysv_change(TASKS_SEMAPHORE, 1, 0), sysv_change(TASKS_SEMAPHORE, -1, 0),
-        .count = sysv_count);
 COUNTER(undo, sysv_change(TASKS_SEMAPHORE, 1, SEM_UNDO), sysv_change(TASKS_SEMAPHORE, -1, SEM_UNDO),
         .count = sysv_count);
 
 const struct entrant adders[] = {
 	{LIBRARY, measure_team, .subject = &group},
-	{BARE_ATOMICS, measure_team, &bare, .floor = true},
-	{"Go", measure_go, "waitgroup", .needs = "./go-peer"},
-	{CONDVAR, measure_team, .subject = &condvar},
-	{SYSV, measure_team, .subject = &sysv},
+	{"mutex+condvar", measure_team, .subject = &condvar},
+	{"bare atomics", measure_team, &bare, .for_scale = true},
+	{"Go's WaitGroup", measure_go, .needs = "./go-peer", .for_scale = true},
 	{0},
 };
-const struct entrant joiners[] = {{LIBRARY, measure_team, .subject = &task},
-                                  {SYSV_UNDO, measure_team, .subject = &undo},
-                                  {0}};
+const struct entrant joiners[] = {
+	{LIBRARY, measure_team, .subject = &task},
+	{SYSV_UNDO, measure_team, .subject = &undo},
+	{0},
+};
 
-void *open_team_mutex(void)
+static void *table_open(void)
 {
-	return open_mutex(TEAM_NAME);
+	wg_locks *locks;
+
+	must(wg.locks_open(TEAM_NAME, WG_CREATE, 0600, TABLE_LOCKS, &locks), "wg_locks_open");
+	return locks;
+}
+
+static void plain_create(struct arena *arena)
+{
+	shared_mutex(arena->object, PTHREAD_MUTEX_STALLED);
 }
 
 static void robust_create(struct arena *arena)
@@ -111,6 +139,9 @@ static void rwlock_create(struct arena *arena)
 
 RW_LOCK(mutex, wg.mutex_lock(w->handle), wg.mutex_unlock(w->handle), wg.mutex_rlock(w->handle),
         wg.mutex_runlock(w->handle), .create = discard_team_object, .open = open_team_mutex);
+LOCK(table, wg.locks_lock(w->handle, 0, WG_FOREVER, 0), wg.locks_unlock(w->handle, 0),
+     .create = discard_team_object, .open = table_open);
+LOCK(plain, pthread_mutex_lock(w->handle), pthread_mutex_unlock(w->handle), .create = plain_create);
 LOCK(robust, pthread_mutex_lock(w->handle), pthread_mutex_unlock(w->handle),
      .create = robust_create);
 RW_LOCK(rwlock, pthread_rwlock_wrlock(w->handle), pthread_rwlock_unlock(w->handle),
@@ -119,34 +150,25 @@ RW_LOCK(rwlock, pthread_rwlock_wrlock(w->handle), pthread_rwlock_unlock(w->handl
 
 const struct entrant mutexes[] = {
 	{LIBRARY, measure_team, .subject = &mutex},
+	{PLAIN_MUTEX, measure_team, .subject = &plain},
 	{ROBUST_MUTEX, measure_team, .subject = &robust},
-	{"Go", measure_go, "mutex", .needs = "./go-peer"},
-	{"Boost.Interprocess", measure_boost, "boost_mutex", .needs = "./boost-peer.so"},
 	{0},
 };
 const struct entrant rwlocks[] = {
 	{LIBRARY, measure_team, .subject = &mutex},
 	{RWLOCK, measure_team, .subject = &rwlock},
-	{"Go", measure_go, "rwmutex", .needs = "./go-peer"},
-	{"Boost.Interprocess", measure_boost, "boost_sharable", .needs = "./boost-peer.so"},
+	{0},
+};
+const struct entrant tables[] = {
+	{LIBRARY, measure_team, &table, .needs = "wg_locks_lock"},
+	{PLAIN_MUTEX, measure_team, .subject = &plain},
+	{ROBUST_MUTEX, measure_team, .subject = &robust},
 	{0},
 };
 
-static void plain_create(struct arena *arena)
-{
-	shared_mutex(arena->object, PTHREAD_MUTEX_STALLED);
-}
-
-static void *used_open(void)
-{
-	return open_mutex(LOCK_NAME);
-}
-
-static const struct primitive plain = {robust_run, .create = plain_create};
-static const struct primitive used = {mutex_run, .open = used_open};
-
-/* Each semaphore has one permit, so that all the other processes wait, and it guards the arena. */
-/* A plain wait takes its seat when it first blocks, which the operation ahead of the clock may not.
+/*
+ * Each semaphore has one permit, so that it guards the arena like a lock. A plain wait attaches
+ * when it first blocks, which could be after the clock has started, so this attaches at once.
  */
 static void *permit_open(void)
 {
@@ -175,17 +197,14 @@ LOCK(posix, sem_wait(w->handle), sem_post(w->handle), .create = posix_create);
 LOCK(sysv_permit, sysv_change(PERMIT_SEMAPHORE, -1, SEM_UNDO),
      sysv_change(PERMIT_SEMAPHORE, 1, SEM_UNDO), .create = sysv_create);
 
-/* clang-format off */
-#define PAIR(ours, peer, theirs) \
-	{{LIBRARY, measure_team, .subject = &(ours)}, {peer, measure_team, .subject = &(theirs)}, {0}}
-
-const struct entrant crowd_mutexes[] = PAIR(mutex, PLAIN_MUTEX, plain);
-const struct entrant crowd_rwlocks[] = PAIR(mutex, RWLOCK, rwlock);
-const struct entrant posters[] = PAIR(poster, POSIX_SEM, posix);
-const struct entrant acquirers[] = PAIR(acquirer, SYSV_UNDO, sysv_permit);
-/* clang-format on */
-const struct entrant used_locks[] = {
-	{LIBRARY, measure_team, .subject = &used},
-	{"a fresh lock", measure_team, &mutex, .floor = true},
+const struct entrant posters[] = {
+	{LIBRARY, measure_team, .subject = &poster},
+	{POSIX_SEM, measure_team, .subject = &posix},
+	{0},
+};
+const struct entrant acquirers[] = {
+	{LIBRARY, measure_team, .subject = &acquirer},
+	{POSIX_SEM, measure_team, .subject = &posix},
+	{SYSV_UNDO, measure_team, .subject = &sysv_permit},
 	{0},
 };

@@ -186,22 +186,6 @@ struct sample per_operation(int64_t wall, int64_t cpu, uint64_t operations)
 		.of = {(double)wall / (double)operations, (double)cpu / (double)operations}};
 }
 
-/* The processor clock takes a system call, so it is read outside the wall clock's interval. */
-struct sample stopwatch_start(void)
-{
-	int64_t cpu = read_clock(CLOCK_PROCESS_CPUTIME_ID);
-
-	return per_operation(now(), cpu, 1);
-}
-
-struct sample stopwatch_stop(struct sample start, uint32_t operations)
-{
-	int64_t wall = now() - (int64_t)start.of[VALUE];
-
-	return per_operation(wall, read_clock(CLOCK_PROCESS_CPUTIME_ID) - (int64_t)start.of[CPU],
-	                     operations);
-}
-
 void *share(size_t size)
 {
 	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);

@@ -8,19 +8,18 @@ whole_run_succeeds_and_leaves_nothing() {
 	same "$(ls -A "$WG_DIR")" ""
 }
 
-# A row may be skipped for want of cores, processes, descriptors, a privilege or a function.
+# A row may be skipped for want of cores, processes, a privilege or a function.
 every_row_has_a_figure_or_is_skipped() {
 	./wgbench --list | cut -d ' ' -f 1 >"$scratch/rows"
 	awk '/^  (libwaitgroup|wgctl) +([0-9]|skipped)|^  skipped$/ { print row }
 		{ row = $1; sub(/:$/, "", row) }' "$scratch/table" | diff "$scratch/rows" -
-	awk -F '`' '/^### Where/ { exit } NF > 1 { print $2 }' "$scratch/bench.md" |
-		diff "$scratch/rows" -
-	grep -Eq '^  (met   |MISSED) add-1: ' "$scratch/table"
+	awk -F '`' 'NF > 1 { print $2 }' "$scratch/bench.md" | diff "$scratch/rows" -
+	grep -Eq '^  (met   |MISSED) trip-1: ' "$scratch/table"
 }
 
 report_has_a_bar_for_each_ratio_and_no_targets() {
 	same "$(grep -c "text-anchor='end'" "$scratch/bench.svg")" \
-		"$(sed '/^### Where/q' "$scratch/bench.md" | grep -Ec '[|] [0-9.e+-]+ [|]$')"
+		"$(grep -Ec '[|] [0-9.e+-]+ [|]$' "$scratch/bench.md")"
 	same "$(tail -n 1 "$scratch/bench.svg")" "</svg>"
 	same "$(grep -Eihw 'aim|target|missed' "$scratch/bench.md" "$scratch/bench.svg")" ""
 }
@@ -30,16 +29,19 @@ another_build_runs_beside_this_one() {
 	mkdir -p "$scratch/other/lib/.libs" "$scratch/other/tools/.libs"
 	cp ../../lib/.libs/libwaitgroup.so "$scratch/other/lib/.libs"
 	cp ../../tools/.libs/wgctl "$scratch/other/tools/.libs"
-	set -- ./wgbench --quick --against "$scratch/other" lock-1 wgctl-add tasks-100-kill-all
-	same "$("$@" | grep -Ec '^  the other build +[0-9]')" 3
+	set -- ./wgbench --quick --against "$scratch/other" lock-1 wgctl-add death-1000-tasks
+	"$@" >"$scratch/both"
+	same "$(grep -Ec '^  the other build +[0-9]' "$scratch/both")" 3
+	same "$(grep -Ec '^  (met   |MISSED) .* the other build[)]$' "$scratch/both")" 2
 	cp /bin/false "$scratch/other/tools/.libs/wgctl"
 	refuses 'failed rows: 1$' "$@"
 	refuses 'no shared library is built in' ./wgbench --against "$scratch" lock-1
 }
 
 rows_are_selected_by_name_prefix_or_pattern() {
-	same "$(./wgbench --list add-1 wgctl 'release-1*0' | cut -d ' ' -f 1 | xargs)" \
-		"add-1 wgctl-add wgctl-lock release-100 release-1000"
+	same "$(./wgbench --list add-1 wgctl 'crowd-*-64' | cut -d ' ' -f 1 | xargs)" \
+		"add-1 wgctl-add wgctl-lock crowd-mutex-64 crowd-rwlock-64"
+	same "$(./wgbench --list level | cut -d ' ' -f 1 | grep -Ec '^(add-1|trip-1|trip-busy)$')" 2
 	refuses "no row matches 'loc'" ./wgbench loc
 }
 
@@ -55,7 +57,7 @@ make_bare_path() {
 absent_peer_is_skipped_with_a_word() {
 	make_bare_path
 	env PATH="$scratch/path" ./wgbench --quick wgctl-lock >"$scratch/bare"
-	grep -q 'GNU sem  *skipped: not installed' "$scratch/bare"
+	grep -q 'flock(1)  *skipped: not installed' "$scratch/bare"
 }
 
 peer_that_does_nothing_fails_its_row() {
@@ -71,8 +73,8 @@ interrupt_leaves_nothing() {
 	# shellcheck disable=SC2016 # the inner shell's variables
 	timeout 60 unshare --ipc sh -ec '
 		sets() { sed 1d /proc/sysvipc/sem | wc -l; }
-		./wgbench --alone --rounds 99 --time 30000 tasks-100-join >/dev/null &
-		until [ -e "$WG_DIR"/*/0/wg.tasks ]; do sleep 0.01; done
+		./wgbench --alone --rounds 99 --time 30000 join-1 >/dev/null &
+		until [ -e "$WG_DIR"/*/0/wg.team ]; do sleep 0.01; done
 		sets
 		kill -INT $!
 		wait $! || echo $?

@@ -3,7 +3,6 @@
  * Runs a primitive in several processes for a fixed time, and checks what they did. With a fixed
  * number of operations instead, the last worker would finish with nobody to contend with.
  */
-#include <dlfcn.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 #include <unistd.h>
@@ -22,12 +21,19 @@ struct team {
 
 /* peer.go writes this too. */
 struct tally {
-	uint64_t operations, fewest;
-	int64_t wall, cpu;
-	uint64_t waits[WAIT_BUCKETS];
+	uint64_t operations;
+	int64_t wall, cpu, longest;
 };
 
-typedef struct tally pass_fn(const struct load *load, const void *subject, bool timing);
+void discard_team_object(struct arena *arena UNUSED)
+{
+	discard(TEAM_NAME);
+}
+
+void *open_team_mutex(void)
+{
+	return open_mutex(TEAM_NAME);
+}
 
 static _Noreturn void serve(struct team *team, struct member *member,
                             const struct primitive *primitive, bool timing)
@@ -41,7 +47,7 @@ static _Noreturn void serve(struct team *team, struct member *member,
 		pin_to_core(worker->index);
 	worker->handle = primitive->open ? primitive->open() : team->arena.object;
 
-	/* One operation ahead of the clock takes the page faults and the seat. */
+	/* One operation ahead of the clock pays for the page faults and the first use. */
 	worker->stop = &at_once;
 	primitive->run(worker);
 	worker->stop = &team->arena.stop;
@@ -62,10 +68,9 @@ static _Noreturn void serve(struct team *team, struct member *member,
 	_exit(0);
 }
 
-static struct tally add_up(const struct team *team, uint32_t size,
-                           const struct primitive *primitive)
+static struct tally add_up(const struct team *team, uint32_t size)
 {
-	struct tally tally = {.fewest = UINT64_MAX};
+	struct tally tally = {0};
 	int64_t began = INT64_MAX, ended = 0;
 	uint64_t writes = 0;
 
@@ -76,20 +81,17 @@ static struct tally add_up(const struct team *team, uint32_t size,
 		ended = MAX(ended, member->ended);
 		writes += member->worker.writes;
 		tally.operations += member->worker.operations;
-		tally.fewest = MIN(tally.fewest, member->worker.operations);
 		tally.cpu += member->cpu;
-		for (unsigned bucket = 0; bucket < WAIT_BUCKETS; bucket++)
-			tally.waits[bucket] += member->worker.waits[bucket];
+		tally.longest = MAX(tally.longest, member->worker.longest);
 	}
 	tally.wall = ended - began;
-	expect((int64_t)(primitive->total ? primitive->total(&team->arena) : team->arena.closed),
-	       (int64_t)writes, "the total that the lock guards");
+	expect((int64_t)team->arena.closed, (int64_t)writes, "the total that the lock guards");
 	return tally;
 }
 
-static struct tally team_pass(const struct load *load, const void *subject, bool timing)
+static struct tally team_pass(const struct load *load, const struct primitive *primitive,
+                              bool timing)
 {
-	const struct primitive *primitive = subject;
 	size_t bytes = sizeof(struct team) + load->processes * sizeof(struct member);
 	struct team *team = share(bytes);
 
@@ -106,79 +108,40 @@ static struct tally team_pass(const struct load *load, const void *subject, bool
 		team->members[i].pid = pid;
 	}
 	pthread_barrier_wait(&team->barrier);
-	sleep_for(load->duration / (timing ? 2 : 1));
+	sleep_for(load->duration);
 	__atomic_store_n(&team->arena.stop, 1, __ATOMIC_SEQ_CST);
 	pthread_barrier_wait(&team->barrier);
 	if (primitive->count)
 		expect(primitive->count(&team->arena), before + load->processes, "the count, held");
 	pthread_barrier_wait(&team->barrier);
 
-	struct tally tally = add_up(team, load->processes, primitive);
+	struct tally tally = add_up(team, load->processes);
 	if (primitive->count)
 		expect(primitive->count(&team->arena), before, "the count, released");
 	munmap(team, bytes);
 	return tally;
 }
 
-static struct tally go_pass(const struct load *load, const void *kind, bool timing)
-{
-	struct text peer = beside_benchmark("go-peer");
-	struct text numbers = format("%u %lld %u %u %u %d", load->processes,
-	                             (long long)load->duration / (timing ? 2 : 1), load->inside,
-	                             load->outside, load->write_every, timing);
-	FILE *output = new_output();
-	struct tally tally;
-
-	run_program((const char *[]){peer.text, kind, numbers.text, NULL}, 0, output);
-	expect((int64_t)fread(&tally, sizeof(tally), 1, output), 1, "tallies from go-peer");
-	fclose(output);
-	return tally;
-}
-
-/* The end of the bucket by which this many waits have been counted. */
-static double wait_covering(const struct tally *tally, uint64_t waits)
-{
-	unsigned bucket = 0;
-
-	for (uint64_t covered = 0; bucket < WAIT_BUCKETS && covered < waits;)
-		covered += tally->waits[bucket++];
-	if (bucket < WAIT_STEPS)
-		return bucket;
-	return (double)((uint64_t)(WAIT_STEPS + bucket % WAIT_STEPS) << (bucket / WAIT_STEPS - 1));
-}
-
 /* The waits come from a pass of their own, because the clock costs as much as a lock. */
-static struct sample measure(const struct load *load, pass_fn *pass, const void *subject)
+struct sample measure_team(const struct load *load, const void *subject)
 {
-	struct tally tally = pass(load, subject, false);
+	struct tally tally = team_pass(load, subject, false);
 	struct sample sample = per_operation(tally.wall, tally.cpu, tally.operations);
 
-	if (load->manner & WAITS && load->processes > 1) {
-		sample.of[LEAST] =
-			(double)(tally.fewest * load->processes) / (double)tally.operations;
-		tally = pass(load, subject, true);
-		sample.of[P99] = wait_covering(&tally, tally.operations - tally.operations / 100);
-		sample.of[LONGEST] = wait_covering(&tally, tally.operations);
-	}
+	if (load->manner & WAITS)
+		sample.of[LONGEST] = (double)team_pass(load, subject, true).longest;
 	return sample;
 }
 
-struct sample measure_team(const struct load *load, const void *subject)
+struct sample measure_go(const struct load *load, const void *subject UNUSED)
 {
-	return measure(load, team_pass, subject);
-}
+	struct text peer = beside_benchmark("go-peer");
+	struct text numbers = format("%u %lld", load->processes, (long long)load->duration);
+	FILE *output = new_output();
+	struct tally tally;
 
-struct sample measure_go(const struct load *load, const void *subject)
-{
-	return measure(load, go_pass, subject);
-}
-
-struct sample measure_boost(const struct load *load, const void *subject)
-{
-	void *module = dlopen(beside_benchmark("boost-peer.so").text, RTLD_NOW);
-	const struct primitive *lock = module ? dlsym(module, subject) : NULL;
-
-	if (!lock)
-		fail("%s", dlerror());
-	return measure_team(load, lock);
+	run_program((const char *[]){peer.text, numbers.text, NULL}, 0, output);
+	expect((int64_t)fread(&tally, sizeof(tally), 1, output), 1, "tallies from go-peer");
+	fclose(output);
+	return per_operation(tally.wall, tally.cpu, tally.operations);
 }

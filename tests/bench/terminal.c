@@ -7,31 +7,23 @@
 
 #include "bench.h"
 
-/* The cost for each unit of work should not grow at all; this much is left to colder caches. */
-#define GROWTH_TARGET 2.0
-
 static unsigned targets, met;
 
-struct text word_amount(double amount, enum unit unit)
+static struct text word_time(double amount)
 {
 	static const char *const scales[] = {"ns", "µs", "ms", "s"};
 	size_t scale = 0;
 
-	if (unit != NANOSECONDS)
-		return unit == BYTES ? format("%.5g B", amount) : format("%.3f%%", amount);
 	for (; amount >= 999.5 && scale + 1 < COUNT(scales); scale++)
 		amount /= 1000;
 	return format("%.*f %s", (amount < 99.95) + (amount < 9.995), amount, scales[scale]);
 }
 
 /* The text is empty for a figure that was not taken. */
-struct text word_figure(const struct sample *sample, enum figure figure, enum unit unit)
+struct text word_figure(const struct sample *sample, enum figure figure)
 {
-	if (figure != VALUE && sample->of[figure] <= 0)
-		return (struct text){""};
-	if (figure == LEAST)
-		return format("%.0f%%", 100 * sample->of[LEAST]);
-	return word_amount(sample->of[figure], figure == VALUE ? unit : NANOSECONDS);
+	return figure == TIME || sample->of[figure] > 0 ? word_time(sample->of[figure])
+	                                                : (struct text){""};
 }
 
 /* A child asks for the back end, so that no runner inherits what the library found out. */
@@ -57,73 +49,62 @@ struct text word_machine(void)
 	              settings.quick ? ". Quick mode: the figures mean nothing" : "");
 }
 
-size_t fastest_peer(size_t index)
-{
-	const struct sample *medians = results[index].medians;
-	size_t best = 0;
-
-	for (size_t i = 1; rows[index].entrants[i].name; i++)
-		if (medians[i].taken && !rows[index].entrants[i].floor &&
-		    (!best || medians[i].of[VALUE] < medians[best].of[VALUE]))
-			best = i;
-	return best;
-}
-
-const char *peer_name(size_t index)
-{
-	return rows[index].entrants[fastest_peer(index)].name;
-}
-
 void print_heading(void)
 {
 	double load;
 
 	if (getloadavg(&load, 1) == 1 && load >= 1)
 		printf("The load average is %.1f. Other work spoils these figures.\n", load);
-	printf("%s.\nA ratio is the first line's median over this line's; docs/performance.md has "
-	       "the "
-	       "method.\n\n%33s%10s%10s%10s%10s%8s%8s\n",
-	       word_machine().text, "median", "CPU", "p99 wait", "longest", "least", "spread",
-	       "ratio");
+	printf("%s.\n", word_machine().text);
+	puts("A ratio is the first line's median over this line's. See docs/performance.md.\n");
+	printf("%33s%10s%10s%8s%8s\n", "median", "CPU", "longest", "spread", "ratio");
 }
 
-static void print_entrant(const char *name, const struct sample *sample, const struct sample *ours,
-                          enum unit unit)
+static void print_entrant(const char *name, const struct sample *sample, const struct sample *ours)
 {
 	if (sample->absent)
 		printf("  %-21s  skipped: %s\n", name, sample->absent);
 	if (!sample->taken)
 		return;
 	printf("  %-21s", name);
-	for (enum figure figure = VALUE; figure < FIGURES; figure++) {
-		struct text cell = word_figure(sample, figure, unit);
+	for (enum figure figure = TIME; figure < FIGURES; figure++) {
+		struct text cell = word_figure(sample, figure);
 
 		/* printf() pads by bytes, and "µ" takes two. */
 		printf("%*s", strstr(cell.text, "µ") ? 11 : 10, cell.text);
 	}
 	printf("%7.0f%%", 100 * sample->spread);
-	if (sample != ours && ours->taken && sample->of[VALUE] > 0)
-		printf("%8.3g", ours->of[VALUE] / sample->of[VALUE]);
+	if (sample != ours && ours->taken && sample->of[TIME] > 0)
+		printf("%8.3g", ours->of[TIME] / sample->of[TIME]);
 	putchar('\n');
 }
 
-/* The other sample is the peer's, and is NULL for a target without one. */
-static void judge(size_t index, struct target target, const struct sample *other)
+static const struct sample *sample_of(size_t index, const char *peer)
+{
+	for (size_t i = 1; rows[index].entrants[i].name; i++)
+		if (strcmp(rows[index].entrants[i].name, peer) == 0)
+			return &results[index].medians[i];
+	if (strcmp(peer, OTHER_BUILD) != 0)
+		fail("a target of %s names '%s', which is not its peer", rows[index].name, peer);
+	return &results[index].medians[OTHER];
+}
+
+/* A target whose peer did not run is not judged. */
+static void judge(size_t index, const struct target *target)
 {
 	const struct sample *ours = results[index].medians;
-	const enum unit unit = rows[index].unit;
+	const struct sample *peer = target->peer ? sample_of(index, target->peer) : NULL;
 
-	if (!ours->taken || (target.peer && !(other && other->taken)))
+	if (!ours->taken || (peer && !peer->taken))
 		return;
-	double most = target.margin + (other ? target.ratio * other->of[target.figure] : 0);
-	bool good = ours->of[target.figure] <= most;
+	double most = peer ? target->ratio * peer->of[target->figure] : target->limit;
+	bool good = ours->of[target->figure] <= most;
 
 	printf("  %s %s: %s%s, at most %s", good ? "met   " : "MISSED", rows[index].name,
-	       target.figure == LONGEST ? "longest wait " : "",
-	       word_figure(ours, target.figure, unit).text, word_amount(most, unit).text);
-	if (target.peer)
-		printf(" (%g × %s%s)", target.ratio, target.peer,
-		       target.margin ? " + a margin" : "");
+	       target->figure == LONGEST ? "longest wait " : "",
+	       word_figure(ours, target->figure).text, word_time(most).text);
+	if (peer)
+		printf(" (%g × %s)", target->ratio, target->peer);
 	putchar('\n');
 	targets++;
 	met += good;
@@ -133,30 +114,16 @@ void print_row(size_t index)
 {
 	const struct row *row = &rows[index];
 	const struct sample *medians = results[index].medians;
-	size_t fastest = fastest_peer(index);
 
 	printf("%s: %s\n", row->name, row->title);
 	if (results[index].outcome != MEASURED)
 		puts(results[index].outcome == SKIPPED ? "  skipped" : "  FAILED");
 	for (size_t i = 0; row->entrants[i].name; i++)
-		print_entrant(row->entrants[i].name, &medians[i], medians, row->unit);
-	print_entrant("the other build", &medians[OTHER], medians, row->unit);
-
-	for (const struct target *target = row->targets; target < row->targets + 2; target++) {
-		const struct sample *peer = NULL;
-
-		for (size_t i = 1; target->peer && row->entrants[i].name; i++)
-			peer = strcmp(row->entrants[i].name, target->peer) ? peer : &medians[i];
-		if (target->ratio || target->margin)
-			judge(index, *target, peer);
-		else if (target == row->targets && fastest)
-			judge(index, (struct target){peer_name(index), .ratio = 1},
-			      &medians[fastest]);
-	}
-	for (size_t i = 0; row->base && i < index; i++)
-		if (rows[i].entrants && strcmp(rows[i].name, row->base) == 0)
-			judge(index, (struct target){row->base, .ratio = GROWTH_TARGET},
-			      results[i].medians);
+		print_entrant(row->entrants[i].name, &medians[i], medians);
+	print_entrant(OTHER_BUILD, &medians[OTHER], medians);
+	for (size_t i = 0; i < COUNT(row->targets); i++)
+		if (row->targets[i].peer || row->targets[i].limit)
+			judge(index, &row->targets[i]);
 }
 
 void print_summary(void)

@@ -1,40 +1,27 @@
 /* SPDX-License-Identifier: MIT */
-/* One process wakes others: round trips within pairs, and the release of many sleepers at once. */
+/* One process wakes another: round trips in a pair, and a permit passed down a line. */
 #include <errno.h>
-#include <stdatomic.h>
 #include <sys/mman.h>
-#include <sys/param.h>
+#include <unistd.h>
 
 #include "bench.h"
 
 #define GAME_OVER UINT64_MAX
 
-enum kind { GROUP, POSIX, SYSTEM_V, CONDITION, WG_SEM, SPIN };
+enum kind { GROUP, WG_SEM, POSIX, SYSTEM_V };
 
-/* An event is armed, then fired once for a known number of waiters. It lives in shared memory. */
+/* An event is armed, and then fired for one waiter. It lives in shared memory. */
 struct event {
 	APART enum kind kind;
 	uint32_t number;
 	void *handle; /* made before the processes fork */
 	APART sem_t semaphore;
-	APART struct condvar_group condvar;
-	APART _Atomic bool flag;
 	APART uint64_t ball;
 };
 
-static void create(struct event *event, enum kind kind, uint32_t number)
+static struct text name_of(const struct event *event)
 {
-	struct text name = format("event-%u", number);
-
-	*event = (struct event){kind, .number = number};
-	sem_init(&event->semaphore, 1, 0);
-	condvar_init(&event->condvar);
-	expect(sysv_value(number), 0, "permits left in a SysV semaphore");
-	if (kind == GROUP || kind == WG_SEM) {
-		discard(name.text);
-		event->handle =
-			kind == GROUP ? (void *)open_group(name.text) : open_sem(name.text, 0);
-	}
+	return format("event-%u", event->number);
 }
 
 /* A semaphore is armed by having no permit. */
@@ -42,38 +29,45 @@ static void arm(struct event *event)
 {
 	if (event->kind == GROUP)
 		must(wg.add(event->handle, 1), "wg_add");
-	else if (event->kind == CONDITION)
-		must(condvar_add(&event->condvar, 1), "arming");
-	else if (event->kind ==
-	         SPIN) /* The waiter's own fire() of the other event publishes this. */
-		atomic_store_explicit(&event->flag, false, memory_order_relaxed);
 }
 
-static int fire(struct event *event, uint32_t waiters)
+static void create(struct event *event, enum kind kind, uint32_t number)
+{
+	*event = (struct event){kind, .number = number};
+	sem_init(&event->semaphore, 1, 0);
+	expect(sysv_value(number), 0, "permits left in a SysV semaphore");
+	if (kind == GROUP)
+		event->handle = open_group(name_of(event).text);
+	else if (kind == WG_SEM)
+		event->handle = open_sem(name_of(event).text, 0);
+	arm(event);
+}
+
+static void destroy(struct event *event)
+{
+	if (event->kind == GROUP)
+		wg.close(event->handle);
+	else if (event->kind == WG_SEM)
+		wg.sem_close(event->handle);
+	discard(name_of(event).text);
+}
+
+static int fire(struct event *event)
 {
 	switch (event->kind) {
 	case GROUP:
 		return wg.done(event->handle);
 	case WG_SEM:
-		return wg.sem_post(event->handle, (int32_t)waiters);
+		return wg.sem_post(event->handle, 1);
 	case POSIX:
-		while (waiters && sem_post(&event->semaphore) == 0)
-			waiters--;
-		return waiters ? -errno : 0;
-	case SYSTEM_V:
-		return sysv_change(event->number, (int)waiters, 0);
-	case CONDITION:
-		return condvar_add(&event->condvar, -1);
-	default: /* This pairs with the load in await(). */
-		atomic_store_explicit(&event->flag, true, memory_order_release);
-		return 0;
+		return sem_post(&event->semaphore) < 0 ? -errno : 0;
+	default:
+		return sysv_change(event->number, 1, 0);
 	}
 }
 
 static int await(struct event *event)
 {
-	int error;
-
 	switch (event->kind) {
 	case GROUP:
 		return wg.wait(event->handle);
@@ -81,27 +75,18 @@ static int await(struct event *event)
 		return wg.sem_wait(event->handle, WG_FOREVER, 0);
 	case POSIX:
 		return sem_wait(&event->semaphore) < 0 ? -errno : 0;
-	case SYSTEM_V:
-		return sysv_change(event->number, -1, 0);
-	case CONDITION:
-		error = pthread_mutex_lock(&event->condvar.mutex);
-		while (!error && event->condvar.count)
-			error = pthread_cond_wait(&event->condvar.zero, &event->condvar.mutex);
-		return -(error ? error : pthread_mutex_unlock(&event->condvar.mutex));
 	default:
-		while (!event->flag)
-			continue;
-		return 0;
+		return sysv_change(event->number, -1, 0);
 	}
 }
 
-/* One for each process of a round trip. Even numbers serve, and the next odd number returns. */
+/* Each of the two processes of a round trip waits for one. The first serves the ball. */
 static struct event *players;
 
 static void pass_ball(struct event *to, uint64_t ball)
 {
 	to->ball = ball;
-	must(fire(to, 1), "waking the other process");
+	must(fire(to), "waking the other process");
 }
 
 /* The event is armed again before the other side can learn that it may fire. */
@@ -116,11 +101,10 @@ static uint64_t receive_ball(struct event *self)
 static void play(struct worker *worker)
 {
 	struct event *self = &players[worker->index], *other = &players[worker->index ^ 1];
-	uint64_t state = worker->index + 1, count = 0, ball;
+	uint64_t count = 0, ball;
 
-	if (worker->index % 2 == 0) {
+	if (worker->index == 0) {
 		do {
-			state = work(state, worker->load->outside);
 			pass_ball(other, ++count);
 			worker->faults += receive_ball(self) != count;
 		} while (!stopped(worker->stop));
@@ -132,122 +116,102 @@ static void play(struct worker *worker)
 	do {
 		ball = receive_ball(self);
 		worker->faults += ball != ++count && ball != GAME_OVER;
-		state = work(state, worker->load->outside);
 		pass_ball(other, ball);
 	} while (ball != GAME_OVER);
 }
 
+static pid_t start_busy_process(void)
+{
+	pid_t child = spawn();
+
+	if (child > 0)
+		return child;
+	pin_to_core(0);
+	for (;;)
+		work(1, UINT32_MAX);
+}
+
 static struct sample measure_trips(const struct load *load, const void *subject)
 {
-	const enum kind kind = *(const enum kind *)subject;
+	pid_t busy = load->manner & BESIDE_BUSY ? start_busy_process() : 0;
 
 	players = share(load->processes * sizeof(*players));
-	for (uint32_t i = 0; i < load->processes; i++) {
-		create(&players[i], kind, i);
-		arm(&players[i]);
-	}
+	for (uint32_t i = 0; i < load->processes; i++)
+		create(&players[i], *(const enum kind *)subject, i);
 	struct sample sample = measure_team(load, &(const struct primitive){.run = play});
 
 	for (uint32_t i = 0; i < load->processes; i++)
-		if (kind == GROUP)
-			wg.close(players[i].handle);
-		else if (kind == WG_SEM)
-			wg.sem_close(players[i].handle);
+		destroy(&players[i]);
 	munmap(players, load->processes * sizeof(*players));
+	if (busy)
+		slay(busy);
 	return sample;
 }
 
-/* The same processes wait on each kind in turn, because forking them takes far longer. */
-static struct {
-	struct event events[CONDITION + 1], *turn;
-	pthread_barrier_t barrier;
-	sem_t all_awake;
-	_Atomic uint32_t entered, awake;
-	struct {
-		pid_t pid;
-		int64_t woke;
-	} each[];
-} * sleepers;
+/* Waiters who sleep in line for one permit. The ball counts those who have had it. */
+struct line {
+	struct event permit;
+	sem_t step;
+	int64_t ended;
+	pid_t waiters[];
+};
 
-/* Another process's clock is exact only while that process is off the processor. */
-static int64_t cpu_once_asleep(uint32_t size)
+/* Only the library promises an order, so only its order is checked. */
+static _Noreturn void wait_in_line(struct line *line, uint32_t place, uint32_t length)
 {
-	int64_t total = 0;
-
-	for (uint32_t i = 0; i < size; i++)
-		await_rest(sleepers->each[i].pid);
-	for (uint32_t i = 0; i < size; i++)
-		total += cpu_time(sleepers->each[i].pid);
-	return total;
-}
-
-/* The time from the one call until the last sleeper runs. */
-static struct sample release_once(const struct load *load, const void *subject)
-{
-	int64_t last = 0;
-
-	sleepers->turn = &sleepers->events[*(const enum kind *)subject];
-	sleepers->entered = sleepers->awake = 0;
-	arm(sleepers->turn);
-	pthread_barrier_wait(&sleepers->barrier);
-	while (sleepers->entered < load->size)
-		sleep_for(200 * MICROSECOND);
-	int64_t cpu = -cpu_once_asleep(load->size);
-	expect(sleepers->awake, 0, "waiters released early");
-
-	cpu -= cpu_time(0);
-	int64_t began = now();
-	must(fire(sleepers->turn, load->size), "releasing");
-	cpu += cpu_time(0);
-	await_post(&sleepers->all_awake);
-	cpu += cpu_once_asleep(load->size);
-	for (uint32_t i = 0; i < load->size; i++)
-		last = MAX(last, sleepers->each[i].woke);
-	return per_operation(last - began, cpu, load->size);
-}
-
-static _Noreturn void sleep_repeatedly(uint32_t i, uint32_t size)
-{
-	for (;;) {
-		pthread_barrier_wait(&sleepers->barrier);
-		sleepers->entered++;
-		must(await(sleepers->turn), "waiting");
-		sleepers->each[i].woke = now();
-		if (++sleepers->awake == size)
-			sem_post(&sleepers->all_awake);
+	now(); /* This takes the clock's page faults. */
+	sem_post(&line->step);
+	must(await(&line->permit), "waiting in line");
+	if (line->permit.kind == WG_SEM)
+		expect((int64_t)line->permit.ball, place, "waiters served before this one");
+	if (++line->permit.ball == length) {
+		line->ended = now();
+		post_and_linger(&line->step);
 	}
+	must(fire(&line->permit), "passing the permit on");
+	for (;;)
+		pause();
 }
 
-void waiters_scene(const struct load *load)
+/* The time from the first post until the last waiter runs, for each waiter. */
+static struct sample serve_line(const struct load *load, const void *subject)
 {
-	sleepers = share(sizeof(*sleepers) + load->size * sizeof(*sleepers->each));
-	shared_barrier(&sleepers->barrier, load->size + 1);
-	sem_init(&sleepers->all_awake, 1, 0);
-	for (enum kind kind = GROUP; kind <= CONDITION; kind++)
-		create(&sleepers->events[kind], kind, 0);
+	const size_t bytes = sizeof(struct line) + load->size * sizeof(pid_t);
+	struct line *line = share(bytes);
+
+	create(&line->permit, *(const enum kind *)subject, 0);
+	sem_init(&line->step, 1, 0);
 	for (uint32_t i = 0; i < load->size; i++) {
-		pid_t pid = spawn();
+		pid_t waiter = spawn();
 
-		if (pid == 0)
-			sleep_repeatedly(i, load->size);
-		sleepers->each[i].pid = pid;
+		if (waiter == 0)
+			wait_in_line(line, i, load->size);
+		line->waiters[i] = waiter;
+		await_post(&line->step);
+		while (line->permit.kind == WG_SEM &&
+		       count_waiters(name_of(&line->permit).text) <= i)
+			sleep_for(200 * MICROSECOND);
+		await_rest(waiter);
 	}
-	/* A first release of each kind takes the page faults. */
-	for (enum kind kind = GROUP; kind <= CONDITION; kind++)
-		release_once(load, &kind);
+	int64_t began = now();
+	must(fire(&line->permit), "posting");
+	await_post(&line->step);
+	struct sample sample = per_operation(line->ended - began, 0, load->size);
+
+	for (uint32_t i = 0; i < load->size; i++)
+		slay(line->waiters[i]);
+	destroy(&line->permit);
+	munmap(line, bytes);
+	return sample;
 }
 
 /* clang-format off */
 #define KIND(which) .subject = &(const enum kind){which}
-#define SLEEPING(...)                                                                              \
-	{LIBRARY, __VA_ARGS__, KIND(GROUP)}, {POSIX_SEM, __VA_ARGS__, KIND(POSIX)},                \
-	{SYSV, __VA_ARGS__, KIND(SYSTEM_V)}, {CONDVAR, __VA_ARGS__, KIND(CONDITION)}
+#define BESIDE_SEMAPHORES(ours, ...)                                                               \
+	{{LIBRARY, __VA_ARGS__, KIND(ours)}, {POSIX_SEM, __VA_ARGS__, KIND(POSIX)},                \
+	 {"SysV semaphore", __VA_ARGS__, KIND(SYSTEM_V)}, {0}}
 
-/* A bare spin needs a core for each process, or it would measure the scheduler's time slice. */
-const struct entrant spinning_trips[] = {
-	SLEEPING(measure_trips), {"bare spin", measure_trips, KIND(SPIN), .floor = true}, {0}};
-const struct entrant trips[] = {SLEEPING(measure_trips), {0}};
-const struct entrant sem_trips[] = {
-	{LIBRARY, measure_trips, KIND(WG_SEM)}, {POSIX_SEM, measure_trips, KIND(POSIX)}, {0}};
-const struct entrant releases[] = {SLEEPING(release_once, .repeated = true), {0}};
+const struct entrant trips[] = BESIDE_SEMAPHORES(GROUP, measure_trips);
+const struct entrant sem_trips[] = BESIDE_SEMAPHORES(WG_SEM, measure_trips);
+const struct entrant sem_lines[] = BESIDE_SEMAPHORES(WG_SEM, serve_line, .repeated = true);
 /* clang-format on */

@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * What a worker does while it is timed: enter a section, work, leave it, work. The loop is a
- * template, so that each primitive is called as its own users would call it. It compiles as C++
- * too, and peer.go repeats it.
+ * template, so that each primitive is called as its own users would call it.
  */
 #ifndef BENCH_WORK_H
 #define BENCH_WORK_H
@@ -18,15 +17,13 @@
 #define TEMPLATE static inline __attribute__((always_inline))
 #define APART    __attribute__((aligned(128))) /* cache lines are fetched in pairs */
 
-#define WAIT_BUCKETS 512
-#define WAIT_STEPS   8 /* buckets from one power of two to the next */
-
 /* The work of one row, the same for each of its entrants. */
 struct load {
 	uint32_t processes;
 	uint32_t inside, outside; /* steps of arithmetic, of about 2 ns each */
 	uint32_t write_every;     /* one lock in this many is exclusive; 0 for none */
-	uint32_t size;            /* how many waiters, owners, groups, locks or jobs */
+	uint32_t size;            /* how many waiters, owners or jobs */
+	uint32_t heap;            /* MiB that an owner has touched when it is killed */
 	uint32_t manner;          /* bits of enum manner */
 	int64_t duration;         /* of one sample */
 };
@@ -36,7 +33,7 @@ struct arena {
 	APART int stop;
 	APART volatile uint64_t opened; /* a writer advances these two, first and last */
 	volatile uint64_t closed;
-	APART char object[65536]; /* for a primitive that has no segment of its own */
+	APART char object[1024]; /* for a primitive that has no segment of its own */
 };
 
 struct worker {
@@ -44,12 +41,12 @@ struct worker {
 	const struct load *load;
 	const int *stop;
 	uint32_t index;
-	bool timing; /* fill waits */
+	bool timing; /* time each wait for the lock */
 	void *handle;
 	struct wg_task *task;
 	uint64_t operations, writes;
 	uint64_t faults; /* calls that failed, and writes seen half done */
-	uint64_t waits[WAIT_BUCKETS];
+	int64_t longest; /* of the timed waits */
 };
 
 /* Returns 0 on success. */
@@ -58,12 +55,11 @@ typedef int step_fn(struct worker *worker);
 struct primitive {
 	void (*run)(struct worker *worker);
 	void (*create)(struct arena *arena); /* once; may be NULL */
-	void *(*open)(
-		void); /* gives each process its handle; without it, that is the arena's object */
+	/* Gives each process its handle. Without it, the handle is the arena's object. */
+	void *(*open)(void);
 	/* A counter has these, to show that it counts. A lock shows it by guarding the arena. */
 	step_fn *enter, *leave;
 	int64_t (*count)(struct arena *arena);
-	uint64_t (*total)(const struct arena *arena); /* of the writes, if it is not in closed */
 };
 
 TEMPLATE int64_t read_clock(clockid_t clock)
@@ -91,44 +87,23 @@ TEMPLATE uint64_t work(uint64_t state, uint32_t steps)
 	return state;
 }
 
-TEMPLATE unsigned wait_bucket(uint64_t wait)
-{
-	unsigned shift = 60 - (unsigned)__builtin_clzll(wait | WAIT_STEPS);
-
-	return shift * WAIT_STEPS + (unsigned)(wait >> shift);
-}
-
 TEMPLATE bool stopped(const int *stop)
 {
 	return __atomic_load_n(stop, __ATOMIC_RELAXED); /* The flag publishes nothing else. */
 }
 
-TEMPLATE void count_loop(struct worker *worker, step_fn *enter, step_fn *leave, uint32_t inside,
-                         uint32_t outside)
+TEMPLATE void run_counter(struct worker *worker, step_fn *enter, step_fn *leave)
 {
 	const int *stop = worker->stop;
-	uint64_t state = worker->index + 1, operations = 0, faults = 0;
+	uint64_t operations = 0, faults = 0;
 
 	do {
 		faults += enter(worker) != 0;
-		state = work(state, inside);
 		faults += leave(worker) != 0;
-		state = work(state, outside);
 		operations++;
 	} while (!stopped(stop));
 	worker->operations = operations;
 	worker->faults += faults;
-}
-
-/* Here and in run_lock(), a load without work gets a copy of the loop with no test for it. */
-TEMPLATE void run_counter(struct worker *worker, step_fn *enter, step_fn *leave)
-{
-	const struct load *load = worker->load;
-
-	if (load->inside || load->outside)
-		count_loop(worker, enter, leave, load->inside, load->outside);
-	else
-		count_loop(worker, enter, leave, 0, 0);
 }
 
 TEMPLATE void lock_loop(struct worker *worker, step_fn *lock, step_fn *unlock, step_fn *rlock,
@@ -160,8 +135,8 @@ TEMPLATE void lock_loop(struct worker *worker, step_fn *lock, step_fn *unlock, s
 			faults += arena->opened != seen;
 			faults += runlock(worker) != 0;
 		}
-		if (timing)
-			worker->waits[wait_bucket((uint64_t)waited)]++;
+		if (timing && waited > worker->longest)
+			worker->longest = waited;
 		state = work(state, outside);
 		operations++;
 	} while (!stopped(stop));
@@ -170,6 +145,7 @@ TEMPLATE void lock_loop(struct worker *worker, step_fn *lock, step_fn *unlock, s
 	worker->faults += faults;
 }
 
+/* A load without work gets a copy of the loop with no test for it. */
 TEMPLATE void run_lock(struct worker *worker, step_fn *lock, step_fn *unlock, step_fn *rlock,
                        step_fn *runlock)
 {

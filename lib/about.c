@@ -6,35 +6,36 @@
 
 #include "config.h"
 
+/* A number can have several causes, and its text must be true of each. */
 static const struct {
 	int error;
 	const char *text;
 } meanings[] = {
 	{0, "success"},
-	{ERANGE, "the count would go below 0"},
-	{EOVERFLOW, "the count would go above its maximum"},
+	{ERANGE, "count below 0, or lock index or table size out of range"},
+	{EOVERFLOW, "the count, or the number of permits or read locks, would exceed its maximum"},
 	{EOWNERDEAD, "a task died without finishing"},
-	{ECANCELED, "a task reported failure"},
-	{EIDRM, "the object was removed"},
-	{EPERM, "not held by this handle in this process"},
+	{ECANCELED, "a failure was reported, or the group was canceled"},
+	{EIDRM, "the object was removed, or is being removed"},
+	{EPERM, "not the caller's lock, permit, task or waitset, or forbidden by the system"},
 	{EBADF, "the handle is read-only"},
 	{EPROTOTYPE, "the name belongs to another type of object"},
-	{EBADMSG, "not a libwaitgroup segment, or a damaged one"},
-	{EPROTONOSUPPORT, "the segment has a newer format than this library reads"},
-	{EUSERS, "more than 16384 processes or tasks in one object"},
+	{EBADMSG, "not a libwaitgroup object, or a damaged one"},
+	{EPROTONOSUPPORT, "the object has a newer format than this library reads"},
+	{EUSERS, "the object has its maximum of 16384 attached handles or tasks"},
 	{ETIMEDOUT, "timed out"},
 	{EINTR, "interrupted by a signal handler"},
-	{EBUSY, "the object is in use"},
-	{ENOENT, "no such object or directory"},
-	{EEXIST, "already exists"},
+	{EBUSY, "the object is in use, or another process is in the way"},
+	{ENOENT, "no such object, directory or member of the waitset"},
+	{EEXIST, "the name is taken, or the group is already in the waitset"},
 	{EACCES, "permission denied, or owned by another user"},
-	{ENOSPC, "no space left for the segment"},
-	{ENOLCK, "the kernel or the filesystem gives no open-file-description locks"},
+	{ENOSPC, "no space left for the object"},
+	{ENOLCK, "open-file-description locks are not supported here, or have run out"},
 	{ENOMEDIUM, "an unnamed object needs /proc, which is not mounted"},
 	{ESTALE, "the descriptor of an unnamed object was closed"},
-	{ENAMETOOLONG, "the name is too long"},
+	{ENAMETOOLONG, "the name or its path is too long"},
 	{EINVAL, "invalid name, argument or WG_BACKEND"},
-	{EOPNOTSUPP, "WG_BACKEND asks for io_uring, which is not usable here"},
+	{EOPNOTSUPP, "WG_BACKEND demands io_uring for waitsets, and it is not usable here"},
 };
 
 const char *wg_strerror(int error)

@@ -176,6 +176,25 @@ TEST(each_result_has_a_message_of_its_own, ONCE)
 	expect(wg_strerror(INT32_MAX));
 }
 
+TEST(message_names_each_cause_of_its_error, ONCE)
+{
+	static const struct {
+		int error;
+		const char *cause;
+	} causes[] = {
+		{-ERANGE, "below 0"},     {-ERANGE, "index"},         {-ERANGE, "size"},
+		{-EOVERFLOW, "permits"},  {-EOVERFLOW, "read locks"}, {-ECANCELED, "failure"},
+		{-ECANCELED, "canceled"}, {-EPERM, "lock"},           {-EPERM, "task"},
+		{-EPERM, "waitset"},      {-EBUSY, "in use"},         {-EBUSY, "another process"},
+		{-ENOENT, "waitset"},     {-EEXIST, "waitset"},       {-EOPNOTSUPP, "waitset"},
+		{-EUSERS, "handles"},     {-EIDRM, "being removed"},  {-ENOLCK, "run out"},
+	};
+
+	for (int i = 0; i < LENGTH(causes); i++)
+		if (!strstr(wg_strerror(causes[i].error), causes[i].cause))
+			fail_test("'%s' lacks '%s'", wg_strerror(causes[i].error), causes[i].cause);
+}
+
 TEST(library_header_and_package_agree_on_the_version, ONCE)
 {
 	char version[32];

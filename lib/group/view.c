@@ -3,31 +3,42 @@
  * Views: a group's true count and failures, for a reader that takes no lock and may not write.
  *
  * The table alone can be behind: a change may be in the journal only, a failure in the mailbox, and
- * a task's owner may be dead though nobody has reaped it. A view lays these over what it reads. It
- * probes the owners first, and then reads the table between two loads of the journal's step, again
- * if they differ. The other order would report a death that never was:
+ * a task's owner may be dead though nobody has reaped it. A view lays these over what it reads:
+ *
+ *   1. It probes the owners, and notes the tasks of the dead in a bitmap. This is the slow part,
+ *      and the table may change meanwhile.
+ *   2. It reads the table between two loads of the journal's step, and again if they differ.
+ *
+ * The bitmap is on the stack, so that a view with no snapshot needs no memory and cannot fail. But
+ * a bit does not name an owner, and by step 2 its record may hold another task. So a noted task
+ * counts as a death only if its owner is dead, and still has the task after that verdict. Without
+ * that last check, a reading could report a death that never was:
  *
  *     reader                                  worker
  *     reads the table: the task is running
  *                                             leaves with status 0, and exits
  *     probes its owner: dead
  *
- * A reader writes nothing but the mark on an owner that it finds dead, so its own death needs no
- * recovery, and a stopped writer cannot hold it up.
+ * A reader writes nothing, except to make an owner that it finds dead known dead. So its own death
+ * needs no recovery, and a stopped writer cannot hold it up.
  *
  * Model: the Auditor in tests/model/tasks.pml. Every crash scenario checks a view after each kill.
  */
 #include "group/view.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "base/label.h"
 #include "group/mailbox.h"
 
-/* A table that never holds still for this long, in this many readings, is reported as torn. */
-#define RETRY_FOR      (20 * WGI_MS)
+/* A table that does not hold still within WGI_SEARCH_LIMIT, and this many readings, is torn. */
 #define FEWEST_RETRIES 16u
+
+/* The tasks whose owners step 1 found dead. */
+struct suspects {
+	bool any;
+	uint64_t bits[WGI_ENTRIES_MAX / 64];
+};
 
 /* The table, with the change in the journal laid over it. */
 struct reading {
@@ -37,11 +48,6 @@ struct reading {
 	uint32_t changed_task;
 	uint64_t changed_owner;
 	uint32_t top;
-	/*
-	 * By task, an owner that was found dead before this reading began. A verdict from after it
-	 * could be on an owner that left in good order in between.
-	 */
-	uint64_t *dead;
 };
 
 static uint64_t owner_at(const struct reading *reading, uint32_t index)
@@ -73,26 +79,37 @@ static void begin_reading(struct reading *reading, struct wgi_view *view)
 		reading->top = reading->changed_task + 1;
 }
 
-static int find_dead(struct reading *reading)
+static bool is_dead(const struct reading *reading, uint64_t owner)
+{
+	return reading->depth == WGI_VIEW_PROBED ? wgi_owner_is_dead(reading->segment, owner)
+	                                         : wgi_owner_is_known_dead(reading->segment, owner);
+}
+
+static void find_suspects(struct reading *reading, struct suspects *suspects)
 {
 	struct wgi_view view;
-	const bool probe = reading->depth == WGI_VIEW_PROBED;
 
 	begin_reading(reading, &view);
 	for (uint32_t index = 0; index < reading->top; index++) {
 		const uint64_t owner = owner_at(reading, index);
 
-		if (owner == 0 || !(probe ? wgi_owner_is_dead(reading->segment, owner)
-		                          : wgi_owner_is_known_dead(reading->segment, owner)))
-			continue;
-		if (!reading->dead)
-			reading->dead = calloc(WGI_ENTRIES_MAX, sizeof(*reading->dead));
-		if (!reading->dead) {
-			return -ENOMEM;
+		if (owner != 0 && is_dead(reading, owner)) {
+			suspects->any = true;
+			suspects->bits[index / 64] |= WGI_BIT(index % 64);
 		}
-		reading->dead[index] = owner;
 	}
-	return 0;
+}
+
+static bool died_in_task(const struct reading *reading, uint32_t index, uint64_t owner)
+{
+	struct reading afterwards = *reading;
+	struct wgi_view view;
+
+	if (!is_dead(reading, owner))
+		return false;
+	/* The journal is read again too, since the owner may have died halfway through leaving. */
+	begin_reading(&afterwards, &view);
+	return owner_at(&afterwards, index) == owner;
 }
 
 static void list_failures(const struct wgi_shared *shared, const struct wgi_totals *totals,
@@ -161,8 +178,8 @@ static void list_task(const struct reading *reading, uint32_t index, bool dead, 
 		                         (wg_failure_info){label, pid, 0, 1, WG_REASON_NONE});
 }
 
-static void read_tasks(const struct reading *reading, struct wgi_view *view,
-                       struct wgi_snapshot *snapshot)
+static void read_tasks(const struct reading *reading, const struct suspects *suspects,
+                       struct wgi_view *view, struct wgi_snapshot *snapshot)
 {
 	/* A join reads the coarse clock, which lags. So no task's time comes out too short. */
 	const int64_t now = wgi_now();
@@ -175,7 +192,8 @@ static void read_tasks(const struct reading *reading, struct wgi_view *view,
 		if (owner == 0)
 			continue;
 
-		const bool dead = reading->dead && reading->dead[index] == owner;
+		const bool dead = (suspects->bits[index / 64] & WGI_BIT(index % 64)) &&
+		                  died_in_task(reading, index, owner);
 
 		if (dead) {
 			view->dead++;
@@ -191,29 +209,32 @@ static void read_tasks(const struct reading *reading, struct wgi_view *view,
 
 /*
  * Whether a live process has struck off the last task and is about to end the round. A caller that
- * was told 0 now could begin the next round first, and this one's waiters would sleep on.
+ * was told 0 now could begin the next round first, and this one's waiters would sleep on. A loan
+ * does not count, since a borrower will never end the round.
  */
 static bool is_finishing(struct wgi_segment *segment, const struct wgi_view *view)
 {
 	return wgi_view_count(view) == 0 && view->dead == 0 && (view->word & WGI_WORD_TASKS) &&
-	       !wgi_owner_is_dead(segment,
-	                          wgi_lock_holder(atomic_load(&segment->shared->lock.word)));
+	       !wgi_owner_has_exited(segment,
+	                             wgi_lock_holder(atomic_load(&segment->shared->lock.word)));
 }
 
 int wgi_view_read(struct wgi_segment *segment, enum wgi_view_depth depth, struct wgi_view *view,
                   struct wgi_snapshot *snapshot)
 {
 	struct reading reading = {.segment = segment, .depth = depth};
-	const int error = depth == WGI_VIEW_RECORDED ? 0 : find_dead(&reading);
+	struct suspects suspects = {0};
 	int64_t deadline = 0;
 
-	for (uint32_t retries = 0; !error; retries++) {
+	if (depth != WGI_VIEW_RECORDED)
+		find_suspects(&reading, &suspects);
+	for (uint32_t retries = 0;; retries++) {
 		begin_reading(&reading, view);
 		if (snapshot)
 			wgi_snapshot_restart(snapshot);
 		read_failures(&reading, &view->totals, snapshot);
-		if (snapshot || reading.dead)
-			read_tasks(&reading, view, snapshot);
+		if (snapshot || suspects.any)
+			read_tasks(&reading, &suspects, view, snapshot);
 		view->finishing = is_finishing(segment, view);
 		view->torn = atomic_load(&segment->shared->journal.step) != reading.step;
 		/* A torn reading can miss every task of a table that was never empty. */
@@ -222,10 +243,9 @@ int wgi_view_read(struct wgi_segment *segment, enum wgi_view_depth depth, struct
 		if (!view->torn)
 			break;
 		if (deadline == 0)
-			deadline = wgi_now() + RETRY_FOR;
+			deadline = wgi_now() + WGI_SEARCH_LIMIT;
 		else if (retries >= FEWEST_RETRIES && wgi_now() > deadline)
 			break;
 	}
-	free(reading.dead);
-	return error;
+	return 0;
 }

@@ -99,6 +99,64 @@ TEST(lack_of_address_space_is_an_error, ONCE)
 	expect_eq(snapshot(GROUP)->failed, 0);
 }
 
+static step_fn *starved_step;
+
+static int take_the_step_without_memory(void)
+{
+	const rlim_t old = set_limit(RLIMIT_AS, 0);
+	void **hoard = NULL;
+
+	for (void **block; (block = malloc(sizeof(*block))) != NULL; hoard = block)
+		*block = hoard;
+	const int result = starved_step();
+
+	set_limit(RLIMIT_AS, old);
+	for (void **next; hoard; hoard = next) {
+		next = *hoard;
+		free(hoard);
+	}
+	return result;
+}
+
+static int count_the_group(void)
+{
+	return (int)wg_count(group);
+}
+
+static int wait_patiently(void)
+{
+	return wg_timedwait(group, PATIENCE / 2, 0);
+}
+
+static int wait_patiently_for_a_failure(void)
+{
+	return wg_timedwait(group, PATIENCE / 2, WG_FAIL_FAST);
+}
+
+static int without_memory_after_a_death(int32_t count, step_fn *step)
+{
+	need(!SANITIZED, "a sanitizer cannot do without address space");
+	make_group(count);
+	kill_actor(process_after(do_join));
+	starved_step = step;
+	return run(new_process(), take_the_step_without_memory);
+}
+
+TEST(wait_without_memory_reports_a_death, ONCE)
+{
+	expect_eq(without_memory_after_a_death(0, wait_patiently), -EOWNERDEAD);
+}
+
+TEST(fail_fast_wait_without_memory_reports_a_death, ONCE)
+{
+	expect_eq(without_memory_after_a_death(1, wait_patiently_for_a_failure), -EOWNERDEAD);
+}
+
+TEST(count_without_memory_leaves_out_a_dead_task, ONCE)
+{
+	expect_eq(without_memory_after_a_death(2, count_the_group), 2);
+}
+
 /* Fails each allocation of a call in turn. The call undoes itself when it succeeds. */
 static void expect_enomem_handled(step_fn *call)
 {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Seats: telling a live owner from a dead one, without pids or heartbeats.
+ * Seats: telling a live owner from a dead one, and finding room for a new one.
  *
  * A seat is a record in the segment, which a handle takes the first time that it owns something.
  * An owner names one stay in one seat, by a serial number that is never used again. It lives
@@ -19,17 +19,33 @@
  *     prober                               next owner
  *     reads owner A from the seat
  *     finds A's bytes unlocked             draws serial B, and locks B's first byte
- *                                          finds A dead too, and marks it
+ *                                          finds A dead too, and sets DEAD
  *                                          swaps A | DEAD for B
  *     swaps A for A | DEAD: fails
  *
  * The lock comes before the seat, so an owner that anyone can see is never without it, and a
  * verdict of death is final. A process that is killed
  *
- *     before it has claimed a seat         leaves only a serial that nobody will use;
+ *     before it has taken a seat           leaves only a serial that nobody will use;
  *     while it grows the table             leaves room that the next grower announces;
- *     after it has claimed a seat          is marked dead by whoever probes it next;
+ *     after it has taken a seat            is found dead by whoever probes it next;
  *     while it gives back the last holds   leaves the rest to the next process that wants them.
+ *
+ * A process that has lost the segment's descriptor for good cannot probe (segment/reopen.c). It
+ * judges an owner by its pid instead, and finds it dead only if all of these hold:
+ *
+ *   1. The seat's pid tag has the owner's serial, and says that the pid is the owner's own. An
+ *      owner writes the tag after the pid, and withdraws it before it shows another process's pid.
+ *      The child of wg_fork() writes its own. Releases that record no loans write no tag.
+ *   2. The pid is of our PID namespace, and its process is gone or a zombie.
+ *   3. The tag, read again now that the process cannot change it, stands and shows no loan.
+ *
+ * Any other owner is alive to that process until a process that can probe finds it dead.
+ *
+ * A process that exits without closing leaves its seat looking taken. So before the table grows, a
+ * newcomer probes seats for a short time, and if the table cannot grow, until its deadline. Each
+ * search resumes where the last one stopped probing. It moves in long strides, because long-lived
+ * owners sit side by side, and a search that stayed among them would grow a table of dead seats.
  *
  * The models take life and death from tests/model/fate.inc. The crash scenarios are first_join,
  * first_join_takes_a_dead_seat, first_join_grows_the_seats and first_lock.
@@ -38,13 +54,21 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
+#include <string.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "owner/fork.h"
 #include "segment/file.h"
 
-/* A process that exits leaves its seat looking taken, so this many are probed before growing. */
-#define PROBES_BEFORE_GROWTH 8u
+/* A search makes this many probes however late it is, so that repeated tries get somewhere. */
+#define FEWEST_PROBES 8u
+/* A prime above any number of seats, so that a search comes to each seat once. */
+#define STRIDE UINT64_C(2654435761)
+
+/* Enough of /proc/PID/status for the lines that we need, unless it lists hundreds of groups. */
+#define STATUS_SIZE 4096
 
 /* Shell scripts reuse the descriptors below 10 freely. */
 #define FIRST_LOAN_FD 10
@@ -82,27 +106,10 @@ bool wgi_owner_is_known_dead(struct wgi_segment *segment, uint64_t owner)
 	return owner == 0 || wgi_seat_owner(segment, wgi_seat_index(owner)) != owner;
 }
 
-static void mark_dead(struct wgi_segment *segment, uint64_t owner)
+static void record_death(struct wgi_segment *segment, uint64_t owner)
 {
 	wgi_cas(&segment->shared->entries[wgi_seat_index(owner)].seat.owner, &owner,
 	        owner | WGI_SEAT_DEAD);
-}
-
-bool wgi_owner_is_dead(struct wgi_segment *segment, uint64_t owner)
-{
-	if (wgi_owner_is_known_dead(segment, owner))
-		return true;
-	if (wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), WGI_SEAT_BYTES) != 0)
-		return false;
-	if (segment->writable)
-		mark_dead(segment, owner);
-	return true;
-}
-
-bool wgi_owner_has_exited(struct wgi_segment *segment, uint64_t owner)
-{
-	return wgi_owner_is_dead(segment, owner) ||
-	       wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), 1) == 0;
 }
 
 uint64_t wgi_pid_namespace(void)
@@ -112,9 +119,108 @@ uint64_t wgi_pid_namespace(void)
 	return stat("/proc/self/ns/pid", &file) == 0 ? file.st_ino : 0;
 }
 
+/* Gives an empty text if the file cannot be read. */
+static void read_text(const char *path, char text[STATUS_SIZE])
+{
+	const int state = wgi_defer_cancel();
+	const int fd = wgi_file_open(path, O_RDONLY);
+	const ssize_t length = fd < 0 ? 0 : read(fd, text, STATUS_SIZE - 1);
+
+	text[length < 0 ? 0 : length] = '\0';
+	if (fd >= 0)
+		close(fd);
+	wgi_restore_cancel(state);
+}
+
+/* A post from a signal handler can get here, so the path is made without snprintf(). */
+static void read_status(pid_t pid, char text[STATUS_SIZE])
+{
+	char path[sizeof("/proc/2147483647/status")] = "/proc/";
+	char *end = path + strlen(path);
+
+	for (pid_t unit = 1000000000; unit > 0; unit /= 10)
+		if (pid >= unit)
+			*end++ = (char)('0' + pid / unit % 10);
+	memcpy(end, "/status", sizeof("/status"));
+	read_text(path, text);
+}
+
+static bool is_zombie(pid_t pid)
+{
+	char status[STATUS_SIZE];
+
+	read_status(pid, status);
+	/* A process whose main thread alone has ended shows the same state. */
+	return strstr(status, "\nState:\tZ") && strstr(status, "\nThreads:\t1\n");
+}
+
+/* The /proc of an outer PID namespace numbers processes differently, and gives us several pids. */
+static bool proc_shows_our_namespace(void)
+{
+	static const char field[] = "\nNSpid:\t";
+	char status[STATUS_SIZE];
+
+	read_text("/proc/self/status", status);
+
+	const char *const line = strstr(status, field);
+	const char *const pids = line ? line + strlen(field) : "";
+
+	return pids[strspn(pids, "0123456789")] == '\n';
+}
+
+static uint32_t pid_tag_of(uint64_t owner)
+{
+	return (uint32_t)(serial_of(owner) << WGI_PID_TAG_SERIAL_SHIFT) | WGI_PID_TAG_OWN;
+}
+
+/* Steps 1 to 3 above. The tag may also have the flags in `ignored`. */
+static bool pid_is_gone(struct wgi_segment *segment, uint64_t owner, uint32_t ignored)
+{
+	const struct wgi_seat_record *const record =
+		&segment->shared->entries[wgi_seat_index(owner)].seat;
+
+	if ((atomic_load(&record->pid_tag) & ~ignored) != pid_tag_of(owner))
+		return false;
+
+	const pid_t pid = atomic_load(&record->pid);
+	const uint64_t pid_namespace = atomic_load(&record->pid_namespace);
+
+	if (pid <= 0 || pid_namespace == 0 || pid_namespace != wgi_pid_namespace())
+		return false;
+
+	const bool gone = (kill(pid, 0) < 0 && errno == ESRCH) ||
+	                  (is_zombie(pid) && proc_shows_our_namespace());
+
+	return gone && (atomic_load(&record->pid_tag) & ~ignored) == pid_tag_of(owner);
+}
+
+bool wgi_owner_is_dead(struct wgi_segment *segment, uint64_t owner)
+{
+	if (wgi_owner_is_known_dead(segment, owner))
+		return true;
+
+	const int locked =
+		wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), WGI_SEAT_BYTES);
+	const bool dead = locked < 0 ? pid_is_gone(segment, owner, 0) : !locked;
+
+	if (dead && segment->writable)
+		record_death(segment, owner);
+	return dead;
+}
+
+bool wgi_owner_has_exited(struct wgi_segment *segment, uint64_t owner)
+{
+	if (wgi_owner_is_dead(segment, owner))
+		return true;
+
+	const int locked = wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), 1);
+
+	return locked < 0 ? pid_is_gone(segment, owner, WGI_PID_TAG_LENT) : !locked;
+}
+
 /* Returns the new owner, or 0 if the seat is not to be had. */
-static uint64_t claim(struct wgi_segment *segment, uint32_t index, uint64_t serial,
-                      wgi_reclaim *reclaim)
+static uint64_t occupy(struct wgi_segment *segment, uint32_t index, uint64_t serial,
+                       wgi_reclaim *reclaim)
 {
 	struct wgi_seat_record *const record = &segment->shared->entries[index].seat;
 	const uint64_t owner = serial << WGI_SEAT_BITS | index;
@@ -137,28 +243,31 @@ static uint64_t claim(struct wgi_segment *segment, uint32_t index, uint64_t seri
 	return owner;
 }
 
-/* Goes once round the seats in use, and probes the first `probes` of them. */
-static uint64_t claim_any(struct wgi_segment *segment, uint32_t start, uint32_t probes,
-                          uint64_t serial, wgi_reclaim *reclaim)
+/* Goes once round the seats in use. After the time `until` it takes only one known to be vacant. */
+static uint64_t search(struct wgi_segment *segment, uint64_t serial, wgi_reclaim *reclaim,
+                       int64_t until)
 {
+	wgi_u32 *const hint = &segment->shared->seat_hint;
+	const uint32_t start = atomic_load(hint);
 	const uint32_t top = wgi_seat_top(segment);
+	bool probing = true;
+	uint64_t owner = 0;
 
-	for (uint32_t i = 0; i < top; i++) {
-		const uint32_t index = (start % top + i) % top;
+	for (uint32_t i = 0; i < top && owner == 0; i++) {
+		const uint32_t index = (uint32_t)((start + i * STRIDE) % top);
 
-		if (i < probes)
+		probing = probing && (i < FEWEST_PROBES || wgi_now() < until);
+		if (probing)
 			wgi_owner_is_dead(segment, wgi_seat_owner(segment, index));
-
-		const uint64_t owner = claim(segment, index, serial, reclaim);
-
-		if (owner)
-			return owner;
+		owner = occupy(segment, index, serial, reclaim);
+		if (probing || owner)
+			atomic_store(hint, (uint32_t)((index + STRIDE) % top));
 	}
-	return 0;
+	return owner;
 }
 
-static int claim_new(struct wgi_segment *segment, uint64_t serial, wgi_reclaim *reclaim,
-                     uint64_t *owner)
+static int occupy_new(struct wgi_segment *segment, uint64_t serial, wgi_reclaim *reclaim,
+                      uint64_t *owner)
 {
 	for (uint32_t index = wgi_seat_top(segment); *owner == 0; index++) {
 		const int error = wgi_segment_grow(segment, index + 1);
@@ -166,38 +275,35 @@ static int claim_new(struct wgi_segment *segment, uint64_t serial, wgi_reclaim *
 		if (error)
 			return error;
 		wgi_atomic_max(&segment->shared->seat_top, index + 1);
-		*owner = claim(segment, index, serial, reclaim);
+		*owner = occupy(segment, index, serial, reclaim);
 	}
 	return 0;
 }
 
 static int find_seat(struct wgi_segment *segment, uint64_t serial, wgi_reclaim *reclaim,
-                     uint64_t *owner)
+                     int64_t until, uint64_t *owner)
 {
-	wgi_u32 *const hint = &segment->shared->seat_hint;
+	const uint32_t hint = atomic_load(&segment->shared->seat_hint);
 	const uint32_t top = wgi_seat_top(segment);
+
+	*owner = hint < top ? occupy(segment, hint, serial, reclaim) : 0;
 	/* The search is linear, so it is made only when the table would otherwise have to grow. */
-	const bool search = top % WGI_ENTRIES_FRESH == 0;
-	const uint32_t start = atomic_load(hint);
+	if (*owner == 0 && top % WGI_ENTRIES_FRESH == 0)
+		*owner = search(segment, serial, reclaim, wgi_min(until, wgi_now() + WGI_SLICE));
 
-	*owner = start < top ? claim(segment, start, serial, reclaim) : 0;
-	if (*owner == 0 && search) {
-		*owner = claim_any(segment, start, PROBES_BEFORE_GROWTH, serial, reclaim);
-		atomic_store(hint, *owner ? wgi_seat_index(*owner) + 1
-		                          : (start + PROBES_BEFORE_GROWTH) % (top + 1));
-	}
-
-	const int error = claim_new(segment, serial, reclaim, owner);
+	const int error = occupy_new(segment, serial, reclaim, owner);
 
 	if (error)
-		*owner = claim_any(segment, 0, WGI_ENTRIES_MAX, serial, reclaim);
+		*owner = search(segment, serial, reclaim, until);
 	return *owner ? 0 : error;
 }
 
+/* `pid` is this process's, or 0 for a child that is yet to be forked. */
 static void sit(struct wgi_seat *seat, struct wgi_seat_record *record, uint64_t owner, pid_t pid)
 {
 	atomic_store(&record->pid_namespace, wgi_pid_namespace());
 	atomic_store(&record->pid, pid);
+	atomic_store(&record->pid_tag, pid ? pid_tag_of(owner) : 0);
 	seat->record = record;
 	seat->owner = owner;
 	seat->pid = getpid();
@@ -221,7 +327,7 @@ static void adopt(const struct child_seat *seat)
 }
 
 static int take_vacant(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim,
-                       pid_t pid)
+                       pid_t pid, int64_t until)
 {
 	uint64_t serial = 0;
 	uint64_t owner = 0;
@@ -229,7 +335,7 @@ static int take_vacant(struct wgi_segment *segment, struct wgi_seat *seat, wgi_r
 
 	if (error)
 		return error;
-	error = find_seat(segment, serial, reclaim, &owner);
+	error = find_seat(segment, serial, reclaim, until, &owner);
 	if (error)
 		wgi_anchor_lift(&seat->anchor);
 	else
@@ -237,7 +343,8 @@ static int take_vacant(struct wgi_segment *segment, struct wgi_seat *seat, wgi_r
 	return error;
 }
 
-static int take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim, pid_t pid)
+static int take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim, pid_t pid,
+                int64_t until)
 {
 	wgi_process_lock(WGI_LOCK_ANCHORS);
 
@@ -247,7 +354,8 @@ static int take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim 
 	if (hand_over)
 		adopt(wgi_container(hand_over, struct child_seat, hand_over));
 
-	const int error = wgi_seat_is_taken(seat) ? 0 : take_vacant(segment, seat, reclaim, pid);
+	const int error =
+		wgi_seat_is_taken(seat) ? 0 : take_vacant(segment, seat, reclaim, pid, until);
 
 	wgi_process_unlock(WGI_LOCK_ANCHORS);
 	return error;
@@ -256,14 +364,12 @@ static int take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim 
 int wgi_seat_take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim,
                   int64_t until)
 {
-	(void)until;
-	return take(segment, seat, reclaim, getpid());
+	return take(segment, seat, reclaim, getpid(), until);
 }
 
 int wgi_seat_take_for_child(struct wgi_segment *segment, struct wgi_seat *child, int64_t until)
 {
-	(void)until;
-	return take(segment, child, NULL, 0);
+	return take(segment, child, NULL, 0, until);
 }
 
 pid_t wgi_seat_fork(struct wgi_seat *child, struct wgi_seat *own)
@@ -286,7 +392,7 @@ pid_t wgi_seat_fork(struct wgi_seat *child, struct wgi_seat *own)
 void wgi_seat_give_up(struct wgi_segment *segment, struct wgi_seat *seat)
 {
 	if (!seat->lent) {
-		mark_dead(segment, seat->owner);
+		record_death(segment, seat->owner);
 		atomic_store(&segment->shared->seat_hint, wgi_seat_index(seat->owner));
 	}
 	wgi_process_lock(WGI_LOCK_ANCHORS);
@@ -314,6 +420,15 @@ int wgi_seat_lend(struct wgi_segment *segment, struct wgi_seat *seat)
 	/* Where the filesystem refuses so great an offset, appending is as harmless. */
 	if (lseek(fd, LOAN_OFFSET, SEEK_SET) < 0)
 		fcntl(fd, F_SETFL, O_APPEND);
+	atomic_fetch_or(&seat->record->pid_tag, WGI_PID_TAG_LENT);
 	seat->lent = true;
 	return fd;
+}
+
+void wgi_seat_set_pid(struct wgi_seat *seat, pid_t pid)
+{
+	/* First, or the end of that process could be taken for the end of this one. */
+	atomic_store(&seat->record->pid_tag, 0);
+	atomic_store(&seat->record->pid, pid);
+	seat->pid = pid;
 }

@@ -27,8 +27,9 @@ static inline bool wgi_seat_is_taken(const struct wgi_seat *seat)
 }
 
 /*
- * Does nothing if the seat is taken. `reclaim` may be NULL. The search of a full table ends at the
- * time `until`. -EBUSY means that a reader of the file has locked the bytes that we need.
+ * Does nothing if the seat is taken. `reclaim` may be NULL. If the table cannot grow, the search
+ * for a dead owner's seat ends at the time `until`, and the result is the error of the growth.
+ * -EBUSY means that a reader of the file has locked the bytes that we need.
  */
 int wgi_seat_take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim,
                   int64_t until);
@@ -36,6 +37,8 @@ int wgi_seat_take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclai
 void wgi_seat_give_up(struct wgi_segment *segment, struct wgi_seat *seat);
 /* Returns a descriptor that keeps the owner alive. */
 int wgi_seat_lend(struct wgi_segment *segment, struct wgi_seat *seat);
+/* Makes reports show the pid of another process, on whose behalf this one owns things. */
+void wgi_seat_set_pid(struct wgi_seat *seat, pid_t pid);
 
 /*
  * A seat for a child that is yet to be forked. wgi_seat_fork() returns as fork() does, or a
@@ -70,9 +73,9 @@ static inline uint64_t wgi_holds_next(uint64_t holds, uint64_t contents)
 
 /* The owner in a seat, or 0 if it is vacant. */
 uint64_t wgi_seat_owner(struct wgi_segment *segment, uint32_t index);
-/* Whether the owner has been marked dead, or has lost its seat. It makes no probe. */
+/* Whether the owner has been found dead, or has lost its seat. It makes no probe. */
 bool wgi_owner_is_known_dead(struct wgi_segment *segment, uint64_t owner);
-/* Asks the kernel if need be. An error is never a death. */
+/* Asks the kernel if need be. In doubt, the owner is alive. */
 bool wgi_owner_is_dead(struct wgi_segment *segment, uint64_t owner);
 
 /* Whether the owner's own process has gone, even if a loan keeps the owner alive. */

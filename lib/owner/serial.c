@@ -6,8 +6,8 @@
  * the owner alive. Nothing holds forks off (see fork.c). But a serial that has no seat yet can be
  * thrown away, so an attempt that a fork may have copied is made again.
  *
- * Usually no fork has begun, which the epoch shows. But one thread can stay between its fork
- * handlers for a long time, even waiting for us. Then a decoy shows whether a copy was really made:
+ * Usually no fork has begun, which the count of forks shows. But one thread can stay between its
+ * fork handlers for a long time, even waiting for us. Then a decoy shows whether a copy was made:
  *
  *     this thread                              another thread
  *     opens, locks and maps the decoy
@@ -64,12 +64,12 @@ static int make_anchor(struct wgi_segment *segment, struct wgi_anchor *anchor, u
 	return fd < 0 ? fd : wgi_anchor_set(anchor, fd);
 }
 
-static int attempt_in_epoch(struct wgi_segment *segment, struct wgi_anchor *anchor,
-                            uint64_t *serial, uint64_t epoch)
+static int attempt_between_forks(struct wgi_segment *segment, struct wgi_anchor *anchor,
+                                 uint64_t *serial, uint64_t forks)
 {
 	const int error = make_anchor(segment, anchor, serial);
 
-	if (error || wgi_fork_count() == epoch)
+	if (error || wgi_fork_count() == forks)
 		return error;
 	wgi_anchor_lift(anchor);
 	return COPIED;
@@ -107,9 +107,9 @@ int wgi_serial_lock(struct wgi_segment *segment, struct wgi_anchor *anchor, uint
 	int result = COPIED;
 
 	while (result == COPIED) {
-		const uint64_t epoch = wgi_fork_count();
+		const uint64_t forks = wgi_fork_count();
 
-		result = epoch != 0 ? attempt_in_epoch(segment, anchor, serial, epoch)
+		result = forks != 0 ? attempt_between_forks(segment, anchor, serial, forks)
 		                    : attempt_with_decoy(segment, anchor, serial);
 	}
 	return result;

@@ -237,12 +237,23 @@ struct wgi_line {
 	uint8_t reserved[36];
 };
 
+/*
+ * A seat's pid tag: the low bits of a serial << 2 | flags. It says nothing of an owner with another
+ * serial, such as one whose release writes no tag.
+ *
+ *   OWN   the seat's pid and PID namespace are those of the owner's own process
+ *   LENT  the owner has made a loan, and so can outlive that process
+ */
+#define WGI_PID_TAG_OWN          1u
+#define WGI_PID_TAG_LENT         2u
+#define WGI_PID_TAG_SERIAL_SHIFT 2
+
 struct wgi_seat_record {
 	wgi_u64 owner; /* 0 when never taken */
 	wgi_u64 holds;
 	wgi_u64 pid_namespace; /* its inode number, or 0 if unknown */
-	wgi_i32 pid;           /* only a hint; 0 until known */
-	uint32_t reserved;
+	wgi_i32 pid;           /* 0 until known, and only a hint unless the tag vouches for it */
+	wgi_u32 pid_tag;
 	struct wgi_waiter_record place; /* of any waiter for room or for a failure */
 };
 
@@ -356,6 +367,7 @@ WGI_AT(wgi_failure, label, 16);
 WGI_AT(wgi_seat_record, holds, 8);
 WGI_AT(wgi_seat_record, pid_namespace, 16);
 WGI_AT(wgi_seat_record, pid, 24);
+WGI_AT(wgi_seat_record, pid_tag, 28);
 WGI_AT(wgi_seat_record, place, 32);
 WGI_AT(wgi_line, top, 16);
 WGI_AT(wgi_waiter_record, ticket, 8);

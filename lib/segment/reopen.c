@@ -2,19 +2,23 @@
 /*
  * A segment's descriptor, which the host may close or reuse at any time, as closefrom() does.
  *
- * It is known by its file and by a file offset that no other descriptor has. One that fails this
- * test is never used or closed, and the name is opened again. If that is no longer possible, as
- * after setuid(), probes go on through the kernel's list of locks.
+ * It is known by its file and by its cookie, a file offset that no other descriptor has. One that
+ * fails this test is never used or closed, and the name is opened again. That is impossible for an
+ * unnamed object, and can be after setuid() or chroot(). A probe then fails: owner/seat.c has
+ * another way to judge some owners, and a remover counts as alive.
+ *
+ * /proc/locks is no substitute for a probe. A read of it can skip a lock that is held, or end
+ * before it, and the reader cannot tell.
  *
  * A probe that finds no lock tests the descriptor afterwards, and that alone is not enough:
  *
  *     prober                               other threads
  *     probes 5, a file of the host's: free
  *                                          the host closes 5
- *                                          the name is opened again as 5, and marked
+ *                                          the name is opened again as 5, with the cookie
  *     finds that 5 is ours
  *
- * So each reopening is counted before its mark, and a probe that spans one is made again.
+ * So each reopening is counted before its cookie is set, and a probe that spans one is made again.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -23,7 +27,6 @@
 
 #include "base/cancel.h"
 #include "segment/file.h"
-#include "segment/lock-list.h"
 #include "segment/segment.h"
 
 #define FIRST_COOKIE (1 << 30)
@@ -165,6 +168,6 @@ int wgi_segment_probe(struct wgi_segment *segment, uint64_t byte, uint64_t lengt
 			return locked;
 		fd = wgi_segment_fd(segment, &file);
 		if (fd < 0)
-			return wgi_lock_list_probe(segment, byte, length);
+			return fd;
 	}
 }

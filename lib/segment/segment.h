@@ -44,7 +44,7 @@ int wgi_segment_open(struct wgi_segment *segment, const char *path,
                      const struct wgi_open_request *request);
 void wgi_segment_close(struct wgi_segment *segment);
 
-/* For segment.c: marks a descriptor as the segment's own, and closes it if it still is. */
+/* For segment.c: makes a descriptor the segment's own, and closes it if it still is. */
 int wgi_segment_keep_fd(struct wgi_segment *segment, int fd);
 void wgi_segment_close_fd(struct wgi_segment *segment);
 
@@ -60,7 +60,10 @@ int wgi_segment_reopen(struct wgi_segment *segment, int access);
 enum wgi_naming { WGI_NAMED, WGI_UNLINKING, WGI_UNNAMED };
 enum wgi_naming wgi_segment_naming(const struct wgi_segment *segment);
 
-/* 1 if someone else holds a write lock on any of these bytes, 0 if for certain nobody does. */
+/*
+ * 1 if someone else holds a write lock on any of these bytes, and 0 if for certain nobody does. A
+ * negative errno means that the kernel could not be asked. It is async-signal-safe.
+ */
 int wgi_segment_probe(struct wgi_segment *segment, uint64_t byte, uint64_t length);
 
 /* Makes room for this many entries. -EUSERS beyond the maximum. */

@@ -155,10 +155,8 @@ int wgp_attach_as(void *object, pid_t pid)
 	struct wgi_handle *const handle = object;
 	const int error = pid > 0 ? wgi_handle_attach(handle) : -EINVAL;
 
-	if (!error) {
-		handle->seat.pid = pid;
-		atomic_store(&handle->seat.record->pid, pid);
-	}
+	if (!error)
+		wgi_seat_set_pid(&handle->seat, pid);
 	return error;
 }
 

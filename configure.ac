@@ -70,7 +70,7 @@ AC_MSG_RESULT([$enable_static_wgctl])
 AM_CONDITIONAL([STATIC_WGCTL], [test "$enable_static_wgctl" != no])
 
 dnl Only the tests, benchmarks and examples need these.
-AC_ARG_VAR([CXX], [C++ compiler, for the header test and one benchmark])
+AC_ARG_VAR([CXX], [C++ compiler, for the tests of the C++ header])
 AC_ARG_VAR([CXXFLAGS], [C++ compiler flags])
 AC_CHECK_TOOLS([CXX], [c++ g++ clang++], [c++])
 : "${CXXFLAGS=-g -O2}"

@@ -11,6 +11,7 @@
 #include <dirent.h>
 #include <fcntl.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/file.h>
@@ -87,6 +88,7 @@
 #define lseek(...)              AT(PRIVATE, "lseek", lseek(__VA_ARGS__))
 #define madvise(...)            AT(PRIVATE, "madvise", madvise(__VA_ARGS__))
 #define sched_yield()           AT(CLOCK, "sched_yield", (void)0)
+#define kill(...)               AT(LOAD, "kill", kill(__VA_ARGS__))
 #define fork()                  AT(EFFECT, "fork", fork())
 
 #define syscall(...)                 kernel_syscall(SITE("syscall"), __VA_ARGS__)

@@ -17,6 +17,8 @@
 
 /* While an owner could die unseen. It is too short to annoy a person, and costs little. */
 #define WGI_TICK (100 * WGI_MS)
+/* In a queue. With this and a lease, a stopped front is replaced within two ordinary ticks. */
+#define WGI_QUEUE_TICK (90 * WGI_MS)
 /* Far back in a queue. It can take two to find that all ahead are dead, and two fit in a second. */
 #define WGI_FAR_TICK (450 * WGI_MS)
 /* Otherwise. It keeps the promises that say "within a second". */
@@ -32,8 +34,8 @@
 #define WGI_SEARCH_LIMIT (20 * WGI_MS)
 /* The same where the search is only a backstop, or where other threads wait for it to end. */
 #define WGI_SLICE (300 * WGI_US)
-/* The watcher may save up its share of a core for this long, for one sweep of many owners. */
-#define WGI_BURST (200 * WGI_MS)
+/* The watcher may save up its share of a core for this long, for a few sweeps of many owners. */
+#define WGI_BURST WGI_SECOND
 
 /* Queues. */
 

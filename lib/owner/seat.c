@@ -31,16 +31,7 @@
  *     after it has taken a seat            is found dead by whoever probes it next;
  *     while it gives back the last holds   leaves the rest to the next process that wants them.
  *
- * A process that has lost the segment's descriptor for good cannot probe (segment/reopen.c). It
- * judges an owner by its pid instead, and finds it dead only if all of these hold:
- *
- *   1. The seat's pid tag has the owner's serial, and says that the pid is the owner's own. An
- *      owner writes the tag after the pid, and withdraws it before it shows another process's pid.
- *      The child of wg_fork() writes its own. Releases that record no loans write no tag.
- *   2. The pid is of our PID namespace, and its process is gone or a zombie.
- *   3. The tag, read again now that the process cannot change it, stands and shows no loan.
- *
- * Any other owner is alive to that process until a process that can probe finds it dead.
+ * A process that has lost the file for good cannot probe, and judges by pids instead (pid.c).
  *
  * A process that exits without closing leaves its seat looking taken. So before the table grows, a
  * newcomer probes seats for a short time, and if the table cannot grow, until its deadline. Each
@@ -54,21 +45,17 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "owner/fork.h"
+#include "owner/pid.h"
 #include "segment/file.h"
 
 /* A search makes this many probes however late it is, so that repeated tries get somewhere. */
 #define FEWEST_PROBES 8u
 /* A prime above any number of seats, so that a search comes to each seat once. */
 #define STRIDE UINT64_C(2654435761)
-
-/* Enough of /proc/PID/status for the lines that we need, unless it lists hundreds of groups. */
-#define STATUS_SIZE 4096
 
 /* Shell scripts reuse the descriptors below 10 freely. */
 #define FIRST_LOAN_FD 10
@@ -112,88 +99,6 @@ static void record_death(struct wgi_segment *segment, uint64_t owner)
 	        owner | WGI_SEAT_DEAD);
 }
 
-uint64_t wgi_pid_namespace(void)
-{
-	struct stat file;
-
-	return stat("/proc/self/ns/pid", &file) == 0 ? file.st_ino : 0;
-}
-
-/* Gives an empty text if the file cannot be read. */
-static void read_text(const char *path, char text[STATUS_SIZE])
-{
-	const int state = wgi_defer_cancel();
-	const int fd = wgi_file_open(path, O_RDONLY);
-	const ssize_t length = fd < 0 ? 0 : read(fd, text, STATUS_SIZE - 1);
-
-	text[length < 0 ? 0 : length] = '\0';
-	if (fd >= 0)
-		close(fd);
-	wgi_restore_cancel(state);
-}
-
-/* A post from a signal handler can get here, so the path is made without snprintf(). */
-static void read_status(pid_t pid, char text[STATUS_SIZE])
-{
-	char path[sizeof("/proc/2147483647/status")] = "/proc/";
-	char *end = path + strlen(path);
-
-	for (pid_t unit = 1000000000; unit > 0; unit /= 10)
-		if (pid >= unit)
-			*end++ = (char)('0' + pid / unit % 10);
-	memcpy(end, "/status", sizeof("/status"));
-	read_text(path, text);
-}
-
-static bool is_zombie(pid_t pid)
-{
-	char status[STATUS_SIZE];
-
-	read_status(pid, status);
-	/* A process whose main thread alone has ended shows the same state. */
-	return strstr(status, "\nState:\tZ") && strstr(status, "\nThreads:\t1\n");
-}
-
-/* The /proc of an outer PID namespace numbers processes differently, and gives us several pids. */
-static bool proc_shows_our_namespace(void)
-{
-	static const char field[] = "\nNSpid:\t";
-	char status[STATUS_SIZE];
-
-	read_text("/proc/self/status", status);
-
-	const char *const line = strstr(status, field);
-	const char *const pids = line ? line + strlen(field) : "";
-
-	return pids[strspn(pids, "0123456789")] == '\n';
-}
-
-static uint32_t pid_tag_of(uint64_t owner)
-{
-	return (uint32_t)(serial_of(owner) << WGI_PID_TAG_SERIAL_SHIFT) | WGI_PID_TAG_OWN;
-}
-
-/* Steps 1 to 3 above. The tag may also have the flags in `ignored`. */
-static bool pid_is_gone(struct wgi_segment *segment, uint64_t owner, uint32_t ignored)
-{
-	const struct wgi_seat_record *const record =
-		&segment->shared->entries[wgi_seat_index(owner)].seat;
-
-	if ((atomic_load(&record->pid_tag) & ~ignored) != pid_tag_of(owner))
-		return false;
-
-	const pid_t pid = atomic_load(&record->pid);
-	const uint64_t pid_namespace = atomic_load(&record->pid_namespace);
-
-	if (pid <= 0 || pid_namespace == 0 || pid_namespace != wgi_pid_namespace())
-		return false;
-
-	const bool gone = (kill(pid, 0) < 0 && errno == ESRCH) ||
-	                  (is_zombie(pid) && proc_shows_our_namespace());
-
-	return gone && (atomic_load(&record->pid_tag) & ~ignored) == pid_tag_of(owner);
-}
-
 bool wgi_owner_is_dead(struct wgi_segment *segment, uint64_t owner)
 {
 	if (wgi_owner_is_known_dead(segment, owner))
@@ -201,7 +106,7 @@ bool wgi_owner_is_dead(struct wgi_segment *segment, uint64_t owner)
 
 	const int locked =
 		wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), WGI_SEAT_BYTES);
-	const bool dead = locked < 0 ? pid_is_gone(segment, owner, 0) : !locked;
+	const bool dead = locked < 0 ? wgi_pid_is_gone(segment, owner, 0) : !locked;
 
 	if (dead && segment->writable)
 		record_death(segment, owner);
@@ -215,7 +120,7 @@ bool wgi_owner_has_exited(struct wgi_segment *segment, uint64_t owner)
 
 	const int locked = wgi_segment_probe(segment, WGI_BYTE_SEAT(serial_of(owner)), 1);
 
-	return locked < 0 ? pid_is_gone(segment, owner, WGI_PID_TAG_LENT) : !locked;
+	return locked < 0 ? wgi_pid_is_gone(segment, owner, WGI_PID_TAG_LENT) : !locked;
 }
 
 /* Returns the new owner, or 0 if the seat is not to be had. */
@@ -303,7 +208,7 @@ static void sit(struct wgi_seat *seat, struct wgi_seat_record *record, uint64_t 
 {
 	atomic_store(&record->pid_namespace, wgi_pid_namespace());
 	atomic_store(&record->pid, pid);
-	atomic_store(&record->pid_tag, pid ? pid_tag_of(owner) : 0);
+	atomic_store(&record->pid_tag, pid ? wgi_pid_tag(owner) : 0);
 	seat->record = record;
 	seat->owner = owner;
 	seat->pid = getpid();

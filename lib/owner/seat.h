@@ -47,9 +47,6 @@ void wgi_seat_set_pid(struct wgi_seat *seat, pid_t pid);
 int wgi_seat_take_for_child(struct wgi_segment *segment, struct wgi_seat *child, int64_t until);
 pid_t wgi_seat_fork(struct wgi_seat *child, struct wgi_seat *own);
 
-/* The inode of this process's PID namespace, or 0. */
-uint64_t wgi_pid_namespace(void);
-
 static inline uint32_t wgi_seat_index(uint64_t owner)
 {
 	return (uint32_t)(owner & WGI_SEAT_MASK);

@@ -118,7 +118,7 @@ int wgi_stay_sleep(struct wgi_stay *stay, const wgi_u32 *futex, uint32_t expecte
 	struct wgi_park *const park = stay->park;
 	uint32_t awake = WGI_WAITER_AWAKE;
 
-	wgi_park_tick_within(park, stay->rank.ahead < FAR_BACK ? WGI_TICK : WGI_FAR_TICK);
+	wgi_park_tick_within(park, stay->rank.ahead < FAR_BACK ? WGI_QUEUE_TICK : WGI_FAR_TICK);
 	if (!record || park->ending)
 		return wgi_park_on(park, futex, expected);
 	if (stay->queue.kind == WGI_FOR_ROOM)

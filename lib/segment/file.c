@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "base/atomic.h"
+#include "base/cancel.h"
 
 #define OPEN_FLAGS    (O_CLOEXEC | O_NOCTTY | O_NONBLOCK)
 #define FIRST_FREE_FD (STDERR_FILENO + 1)
@@ -56,6 +57,18 @@ int wgi_file_open_again(int fd, int access)
 	const struct wgi_proc_path path = wgi_file_proc_path(fd);
 
 	return wgi_file_opened(open(path.text, access | OPEN_FLAGS));
+}
+
+void wgi_file_read_text(const char *path, char *text, size_t size)
+{
+	const int state = wgi_defer_cancel();
+	const int fd = wgi_file_open(path, O_RDONLY);
+	const ssize_t length = fd < 0 ? 0 : read(fd, text, size - 1);
+
+	text[length < 0 ? 0 : length] = '\0';
+	if (fd >= 0)
+		close(fd);
+	wgi_restore_cancel(state);
 }
 
 /* A kernel says EINVAL to a command that it does not know. Sandboxes and filesystems vary. */

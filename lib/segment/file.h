@@ -30,6 +30,9 @@ int wgi_file_open_again(int fd, int access);
 /* Replaces a descriptor with one numbered at least `lowest`. */
 int wgi_file_move_up(int fd, int lowest);
 
+/* Reads a small file, such as one of /proc, as a string, which is empty if that fails. */
+void wgi_file_read_text(const char *path, char *text, size_t size);
+
 /* Takes an F_RDLCK or F_WRLCK on one byte, or gives -EBUSY. F_UNLCK releases it. */
 int wgi_file_lock(int fd, short type, uint64_t byte);
 /* 1 if another description holds a lock that would refuse this one, 0 if none does. */

@@ -21,7 +21,8 @@
 #include <sys/wait.h>
 
 #include "base/checkers.h"
-#include "watcher/thread.h"
+#include "base/futex.h"
+#include "segment/file.h"
 
 #define CHILD_STACK (32 * 1024)
 
@@ -30,7 +31,7 @@ bool wgi_sandbox_has_filter(void)
 	static const char field[] = "\nSeccomp:\t";
 	char status[4096];
 
-	wgi_read_proc("/proc/thread-self/status", status, sizeof(status));
+	wgi_file_read_text("/proc/thread-self/status", status, sizeof(status));
 
 	const char *const line = strstr(status, field);
 

@@ -19,9 +19,9 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "owner/process.h"
 #include "segment/file.h"
 #include "watcher/signed-fd.h"
-#include "watcher/thread.h"
 
 #define USUAL_LIMIT   128u
 #define LARGEST_QUOTA 1024u
@@ -86,7 +86,7 @@ static bool take_from_quota(bool urgent)
 	const uint64_t first = (uint64_t)geteuid() * LARGEST_QUOTA;
 	char text[32];
 
-	wgi_read_proc("/proc/sys/fs/inotify/max_user_instances", text, sizeof(text));
+	wgi_file_read_text("/proc/sys/fs/inotify/max_user_instances", text, sizeof(text));
 
 	const unsigned long limit = *text ? strtoul(text, NULL, 10) : USUAL_LIMIT;
 	const uint64_t half = (limit / 4 < LARGEST_QUOTA ? limit / 4 : LARGEST_QUOTA) / 2;

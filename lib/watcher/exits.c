@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/checkers.h"
+#include "owner/pid.h"
 #include "owner/report.h"
 #include "watcher/signed-fd.h"
 

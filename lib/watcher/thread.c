@@ -2,7 +2,6 @@
 /* Starting and joining the library's threads, and noticing that the host has none left. */
 #include "watcher/thread.h"
 
-#include <fcntl.h>
 #include <link.h>
 #include <sched.h>
 #include <signal.h>
@@ -12,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "segment/file.h"
 
 /*
  * Under mlockall() all of a stack is locked. Our own code needs little, but the last thread of a
@@ -84,23 +84,13 @@ void wgi_thread_join(pthread_t thread, enum wgi_process_lock lock)
 	wgi_process_lock(lock);
 }
 
-void wgi_read_proc(const char *path, char *text, size_t size)
-{
-	const int fd = open(path, O_RDONLY | O_CLOEXEC);
-	const ssize_t length = fd < 0 ? 0 : read(fd, text, size - 1);
-
-	text[length > 0 ? length : 0] = '\0';
-	if (fd >= 0)
-		close(fd);
-}
-
 bool wgi_thread_host_has_ended(void)
 {
 	enum { STATE = 3, THREADS = 20 }; /* the numbers of the fields, in proc(5) */
 	const uint32_t ours = atomic_load(&wgi_process->threads);
 	char text[512];
 
-	wgi_read_proc("/proc/self/stat", text, sizeof(text));
+	wgi_file_read_text("/proc/self/stat", text, sizeof(text));
 
 	const char *field = strrchr(text, ')');
 

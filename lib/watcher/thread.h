@@ -14,7 +14,4 @@ void wgi_thread_join(pthread_t thread, enum wgi_process_lock lock);
 /* Whether the library's threads are the only ones left. false without /proc. */
 bool wgi_thread_host_has_ended(void);
 
-/* Reads a small file of /proc as a string, which is empty if that fails. */
-void wgi_read_proc(const char *path, char *text, size_t size);
-
 #endif

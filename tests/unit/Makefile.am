@@ -8,6 +8,7 @@ include $(srcdir)/segment/suites.am
 include $(srcdir)/owner/suites.am
 include $(srcdir)/watcher/suites.am
 include $(srcdir)/wait/suites.am
+include $(srcdir)/queue/suites.am
 include $(srcdir)/group/suites.am
 include $(srcdir)/rwmutex/suites.am
 include $(srcdir)/sem/suites.am

@@ -141,6 +141,29 @@ TEST(loan_keeps_a_killed_supervisors_task_running, BACKENDS)
 	expect_eq(wg_wait(group), -EOWNERDEAD);
 }
 
+/* The supervisor is killed in the middle of its bookkeeping, as when it is reaping. */
+static void leave_the_table_to_a_loan(void)
+{
+	actor *lender = process_after(join_and_lend_to_a_child);
+	struct wgi_shared *const shared = header();
+
+	shared->lock.word = shared->entries[0].task.owner << WGI_LOCK_HOLDER_SHIFT;
+	kill_actor(lender);
+}
+
+TEST(loan_does_not_keep_a_killed_lenders_hold_on_the_table, BACKENDS)
+{
+	released = share(sizeof(*released));
+	make_group(0);
+	leave_the_table_to_a_loan();
+	expect_ok(do_join());
+	expect_ok(do_leave());
+	expect_ok(do_cancel());
+	expect_eq(wg_count(group), 1);
+	*released = true;
+	expect_eq(wg_wait(group), -EOWNERDEAD);
+}
+
 TEST(take_returns_what_it_clears, BACKENDS)
 {
 	wg_status *taken;

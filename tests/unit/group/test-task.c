@@ -365,3 +365,23 @@ TEST(parent_blocks_at_the_limit_and_has_no_child_yet, BACKENDS)
 	expect(child > 0);
 	expect_eq(snapshot(GROUP)->tasks[0]->pid, child);
 }
+
+TEST(second_leave_is_refused_and_ends_no_later_task, ONCE)
+{
+	enum { USES = 255 };
+	wg_task *stale[USES];
+
+	make_group(0);
+	for (int i = 0; i < USES; i++) {
+		expect_ok(do_join());
+		stale[i] = task;
+		expect_ok(do_leave());
+		expect_eq(wg_leave(stale[i], 0), -EPERM);
+	}
+	expect_ok(do_join());
+	for (int i = 0; i < USES; i++)
+		expect_eq(wg_leave(stale[i], 0), -EPERM);
+	expect_eq(wg_count(group), 1);
+	expect_ok(do_leave_failing());
+	expect_eq(wg_wait(group), -ECANCELED);
+}

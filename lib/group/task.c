@@ -45,9 +45,11 @@ static inline wg_task *pointer_for(struct wgi_task *task)
 	return (wg_task *)((char *)task + wgi_load_relaxed(&task->uses));
 }
 
-static inline struct wgi_task *task_of(wg_task *pointer)
+static inline struct wgi_task *task_of(const wg_task *pointer)
 {
-	return (void *)((char *)pointer - (uintptr_t)pointer % TASK_BLOCK);
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr): the block is ours, however the caller holds it
+	 */
+	return (struct wgi_task *)((uintptr_t)pointer / TASK_BLOCK * TASK_BLOCK);
 }
 
 static void enlist(wg_group *group, struct wgi_task *task)
@@ -315,7 +317,7 @@ int wgp_join(wg_group *group, const char *label, int64_t timeout_ns, unsigned fl
 	return error;
 }
 
-uint32_t wgp_task_slot(wg_task *pointer)
+uint32_t wgp_task_slot(const wg_task *pointer)
 {
 	const struct wgi_task *const task = pointer ? task_of(pointer) : NULL;
 

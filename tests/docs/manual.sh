@@ -142,7 +142,7 @@ each_link_leads_to_a_file() {
 
 each_protocol_has_the_files_that_the_design_names() {
 	sed -n '/^## Where each protocol/,/^## /p' "$TOP_SRCDIR/docs/design.md" |
-		grep -oE '[a-z_/]+\.(c|h|pml|inc)\b' >"$scratch/named"
+		grep -oE '[a-z_/-]+\.(c|h|pml|inc)\b' >"$scratch/named"
 	while read -r path; do
 		test -e "$TOP_SRCDIR/lib/$path" || test -e "$TOP_SRCDIR/tests/model/$path" ||
 			fail "there is no $path"

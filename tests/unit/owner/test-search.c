@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /* The search for a dead owner's seat, before the table grows and when it cannot. */
-#include "base/times.h"
-#include "owner/seat.h"
-
 #include "support/suite.h"
 
 #include <stdarg.h>
+#include <sys/mman.h>
+
+#include "segment/format.h"
 
 static long probes;
 
@@ -27,8 +27,7 @@ int fcntl(int fd, int command, ...)
 #endif
 }
 
-static struct wgi_segment segment;
-static struct wgi_seat seat;
+static struct wgi_shared *shared;
 static int keeper;
 
 static void set_locks(short type, uint32_t first_seat, uint32_t seats)
@@ -41,30 +40,32 @@ static void set_locks(short type, uint32_t first_seat, uint32_t seats)
 }
 
 /* Thousands of real owners take the kernel long. These are kept alive by one lock over them all. */
-static void seat_owners(uint32_t owners)
+static void seat_owners(const char *file, uint32_t owners)
 {
-	const struct wgi_open_request request = {.type = WG_TYPE_SEM};
+	const uint32_t capacity = (owners + 15) / 16 * 16;
 
-	make_sem(1);
-	expect_ok(wgi_segment_open(&segment, "./wg." SEM, &request));
-	expect_ok(wgi_segment_grow(&segment, owners));
+	keeper = open(file, O_RDWR | O_CLOEXEC);
+	expect_ok(ftruncate(keeper, (off_t)WGI_SIZE_FOR(capacity)));
+	shared = mmap(NULL, WGI_SIZE_FOR(capacity), PROT_READ | PROT_WRITE, MAP_SHARED, keeper, 0);
+	expect(shared != MAP_FAILED);
 	for (uint64_t index = 0; index < owners; index++)
-		segment.shared->entries[index].seat.owner = (1 + index) << WGI_SEAT_BITS | index;
-	segment.shared->seat_top = owners;
-	segment.shared->serials = owners;
-	keeper = open(FILE_OF(SEM), O_RDWR | O_CLOEXEC);
+		shared->entries[index].seat.owner = (1 + index) << WGI_SEAT_BITS | index;
+	shared->capacity = capacity;
+	shared->seat_top = owners;
+	shared->serials = owners;
 	set_locks(F_WRLCK, 0, owners);
 }
 
-static void dismiss_owners(void)
+static void dismiss_owners(uint32_t owners)
 {
 	expect_ok(close(keeper));
-	wgi_segment_close(&segment);
+	expect_ok(munmap(shared, WGI_SIZE_FOR((owners + 15) / 16 * 16)));
 }
 
 static void expect_bounded_beside(uint32_t owners)
 {
-	seat_owners(owners);
+	make_sem(1);
+	seat_owners(FILE_OF(SEM), owners);
 	for (int i = 0; i < 3000; i++) {
 		const pid_t child = spawn();
 
@@ -72,8 +73,8 @@ static void expect_bounded_beside(uint32_t owners)
 			_exit(-wg_sem_attach(sem));
 		expect_ok(reap(child));
 	}
-	expect(segment.shared->seat_top <= 2 * owners + 2 * WGI_ENTRIES_FRESH);
-	dismiss_owners();
+	expect(shared->seat_top <= 2 * owners + 2 * WGI_ENTRIES_FRESH);
+	dismiss_owners(owners);
 }
 
 TEST(processes_that_exit_without_closing_do_not_grow_a_small_table, NAMED)
@@ -86,28 +87,59 @@ TEST(processes_that_exit_without_closing_do_not_grow_a_large_table, NAMED)
 	expect_bounded_beside(200);
 }
 
-TEST(search_of_a_full_table_ends_at_its_deadline, NAMED)
+static int try_to_join(void)
 {
-	seat_owners(WGI_ENTRIES_MAX);
-	expect_eq(wgi_seat_take(&segment, &seat, NULL, now()), -EUSERS);
-	expect_eq(wgi_seat_take_for_child(&segment, &seat, now()), -EUSERS);
-	expect(probes > 0 && probes < 100);
+	return wg_join(group, LABEL, 0, 0, &task);
+}
+
+static int try_to_fork(void)
+{
+	return wg_fork(group, LABEL, 0, 0, &task);
+}
+
+static int try_to_acquire(void)
+{
+	return wg_sem_acquire(sem, 0, 0);
+}
+
+static void expect_short_search(const char *file, step_fn *try)
+{
+	seat_owners(file, WGI_ENTRIES_MAX);
 	probes = 0;
-	expect_eq(wgi_seat_take(&segment, &seat, NULL, WGI_NEVER), -EUSERS);
+	expect_eq(try(), -EUSERS);
+	expect(probes > 0 && probes < 100);
+	dismiss_owners(WGI_ENTRIES_MAX);
+}
+
+TEST(search_of_a_full_table_ends_at_the_callers_deadline, NAMED)
+{
+	make_all();
+	expect_short_search(FILE_OF(GROUP), try_to_join);
+	expect_short_search(FILE_OF(GROUP), try_to_fork);
+	expect_short_search(FILE_OF(MUTEX), try_lock);
+	expect_short_search(FILE_OF(MUTEX), try_rlock);
+	expect_short_search(FILE_OF(SEM), try_to_acquire);
+}
+
+TEST(attach_searches_all_of_a_full_table, NAMED)
+{
+	make_sem(1);
+	seat_owners(FILE_OF(SEM), WGI_ENTRIES_MAX);
+	expect_eq(wg_sem_attach(sem), -EUSERS);
 	expect(probes >= WGI_ENTRIES_MAX);
-	dismiss_owners();
+	dismiss_owners(WGI_ENTRIES_MAX);
 }
 
 TEST(tries_that_have_no_time_find_the_one_dead_seat_in_the_end, NAMED)
 {
 	enum { DEAD = 12345 };
 
-	seat_owners(WGI_ENTRIES_MAX);
+	make_sem(1);
+	seat_owners(FILE_OF(SEM), WGI_ENTRIES_MAX);
 	set_locks(F_UNLCK, DEAD, 1);
-	while (wgi_seat_take(&segment, &seat, NULL, 0) == -EUSERS)
+	while (try_to_acquire() == -EUSERS)
 		expect(probes <= WGI_ENTRIES_MAX);
-	expect(wgi_seat_is_taken(&seat));
-	expect_eq(wgi_seat_index(seat.owner), DEAD);
-	wgi_seat_give_up(&segment, &seat);
-	dismiss_owners();
+	expect_eq(shared->entries[DEAD].seat.pid, getpid());
+	expect_ok(do_release());
+	dismiss_owners(WGI_ENTRIES_MAX);
 }

@@ -59,4 +59,14 @@ void wgp_holder_bytes(const wg_holder_info *holder, uint64_t *first, uint64_t *c
 /* Attaches a handle of any type, and has its tasks, holds and waits reported under another pid. */
 int wgp_attach_as(void *object, pid_t pid);
 
+/*
+ * Has each blocking call through the handle, which may be of any type, call this after each of its
+ * sleeps, and so at least once a second. The waiter keeps its place meanwhile. A result other than
+ * 0 must be a negative errno, and ends the wait as a timeout would. NULL turns it off.
+ */
+void wgp_while_waiting(void *object, int (*call)(void *context), void *context);
+
+/* A number that is the same at a later call only if no round has ended in between. */
+uint32_t wgp_round(wg_group *group);
+
 #endif

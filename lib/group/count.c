@@ -27,6 +27,7 @@
  */
 #include <fcntl.h>
 #include <stdlib.h>
+#include <waitgroup-private.h>
 
 #include "base/checkers.h"
 #include "group/group.h"
@@ -170,4 +171,11 @@ int wgi_group_describe_recorded(struct wgi_segment *segment, struct wgi_snapshot
 	if (!error)
 		fill_in(segment, &view, snapshot);
 	return error;
+}
+
+uint32_t wgp_round(wg_group *group)
+{
+	/* On an idle word too, so that the end of the next round is counted. */
+	return atomic_fetch_or(&group->handle.segment.shared->word, WGI_WORD_WAITING) &
+	       WGI_WORD_ROUND;
 }

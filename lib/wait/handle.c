@@ -167,3 +167,11 @@ void wgp_set_label(void *object, const char *label)
 	if (wgi_handle_check_holder(handle) == 0 && handle->segment.type != WG_TYPE_GROUP)
 		wgi_seat_set_label(&handle->segment, &handle->seat, label);
 }
+
+void wgp_while_waiting(void *object, int (*call)(void *context), void *context)
+{
+	struct wgi_handle *const handle = object;
+
+	handle->while_waiting = call;
+	handle->waiting_context = context;
+}

@@ -16,6 +16,8 @@ struct wgi_handle {
 	wgi_reclaim *reclaim;
 	enum wgi_choice backend;
 	_Atomic bool has_watched; /* so the watcher may have descriptors open for its sake */
+	int (*while_waiting)(void *context); /* see wgp_while_waiting() */
+	void *waiting_context;
 	/* Hints, which threads may race on. */
 	wgi_u32 wait_spins; /* see spin.h */
 	wgi_u32 lock_spins;

@@ -185,6 +185,8 @@ void wgi_park_sleep(struct wgi_park *park)
 	wgi_park_woke(park, result == -ETIMEDOUT);
 	if (result == -EINTR && (park->flags & WG_INTERRUPTIBLE) && !park->ending)
 		park->ending = -EINTR;
+	if (park->handle && park->handle->while_waiting && !park->ending)
+		park->ending = park->handle->while_waiting(park->handle->waiting_context);
 }
 
 int wgi_park_run(struct wgi_park *park, wgi_step *step)

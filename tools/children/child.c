@@ -16,9 +16,6 @@
 #include "base/clock.h"
 #include "output/error.h"
 
-/* However short --kill-after is, a job that had to end has this long for its output to be read. */
-#define LEAST_TO_PRINT SECOND
-
 static struct ending report_start_failure(const char *program, struct start start)
 {
 	bool missing = start.exec_failed && start.error == ENOENT;
@@ -68,7 +65,7 @@ void child_start(struct child *child, const struct request *request, struct chil
 	                        .output = {NO_FD, NO_FD}};
 	struct start start;
 
-	*child = (struct child){.request = request, .give_up_at = WG_FOREVER};
+	*child = (struct child){.request = request};
 	if (signals_take_over(&child->signals) &&
 	    relay_open(&child->relay, setup.tag, given(request, OPT_OUTPUT_SYNC), launch.output))
 		start = start_tree(child, &launch, setup);
@@ -117,36 +114,19 @@ static struct ending interpret(const struct child *child)
 	return ending;
 }
 
-static void end_printing(struct child *child, bool lost)
+static void advance_printing(struct child *child)
 {
 	struct ending *ending = &child->ending;
 
+	if (child->must_end)
+		relay_limit(&child->relay, child->request->kill_after_ns);
+	if (!relay_finish(&child->relay))
+		return;
 	/* That SIGPIPE came from the relay's closing its pipe, and is not the cause. */
-	if (lost && (ending->status == 0 || ending->status == EXIT_SIGNAL_BASE + SIGPIPE))
+	if (child->relay.lost &&
+	    (ending->status == 0 || ending->status == EXIT_SIGNAL_BASE + SIGPIPE))
 		ending->status = EXIT_ERROR;
 	child->phase = CHILD_OVER;
-}
-
-static void limit_printing(struct child *child, int64_t timeout_ns)
-{
-	if (timeout_ns < LEAST_TO_PRINT)
-		timeout_ns = LEAST_TO_PRINT;
-	if (timeout_ns < time_until(child->give_up_at))
-		child->give_up_at = deadline_after(timeout_ns);
-}
-
-static void advance_printing(struct child *child)
-{
-	if (child->must_end)
-		limit_printing(child, child->request->kill_after_ns);
-	if (relay_finish(&child->relay)) {
-		end_printing(child, child->relay.lost);
-	} else if (time_until(child->give_up_at) == 0) {
-		if (has_room(STDERR_FILENO))
-			complain("output was lost: the job had to end before it was read "
-			         "(check where it leads)");
-		end_printing(child, true);
-	}
 }
 
 static void handle_signal(struct child *child, const struct arrival *arrival)
@@ -156,7 +136,7 @@ static void handle_signal(struct child *child, const struct arrival *arrival)
 	if (child->phase == CHILD_PRINTING) {
 		/* A signal for the process group may come just after it has ended the command. */
 		if (asks_to_end(arrival->number))
-			limit_printing(child, LEAST_TO_PRINT);
+			relay_limit(&child->relay, 0);
 	} else if (child->reaper.pid) {
 		reaper_pass_on(&child->reaper, arrival);
 	} else {
@@ -167,7 +147,8 @@ static void handle_signal(struct child *child, const struct arrival *arrival)
 
 void child_step(struct child *child, int64_t deadline)
 {
-	const int64_t due = child->phase == CHILD_RUNNING ? child->tree.wake_at : child->give_up_at;
+	const int64_t due =
+		child->phase == CHILD_RUNNING ? child->tree.wake_at : child->relay.wake_at;
 	struct pollfd fds[1 + RELAY_STREAMS] = {{child->signals.fd, POLLIN, 0}};
 	struct arrival arrival;
 

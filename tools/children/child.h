@@ -37,8 +37,7 @@ struct child {
 	struct relay relay;
 	bool alone; /* every descendant of wgctl belongs to the job */
 	bool saw_ctrl_c;
-	bool must_end;      /* a stop or SIGTERM has come, so output is not awaited for ever */
-	int64_t give_up_at; /* the deadline for that output */
+	bool must_end; /* a stop or SIGTERM has come, so output is not awaited for ever */
 };
 
 /*

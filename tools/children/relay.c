@@ -16,18 +16,23 @@
 #include <fcntl.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
+#include <waitgroup.h>
 
+#include "base/clock.h"
 #include "base/common.h"
 #include "children/descriptors.h"
 #include "children/outlet.h"
 #include "output/error.h"
+
+/* However short --kill-after is, a job that had to end has this long for its output to be read. */
+#define LEAST_TO_PRINT SECOND
 
 bool relay_open(struct relay *relay, const char *tag, bool sync, int ends[RELAY_STREAMS])
 {
 	/* A malloc() in the thread would set up an arena, which a short job would notice. */
 	static char memory[RELAY_STREAMS][SPOOL_MEMORY];
 
-	*relay = (struct relay){.job_over = NO_FD};
+	*relay = (struct relay){.job_over = NO_FD, .wake_at = WG_FOREVER};
 	for (int i = 0; i < RELAY_STREAMS; i++) {
 		ends[i] = NO_FD;
 		relay->streams[i] = (struct stream){.source = NO_FD,
@@ -179,13 +184,32 @@ static void begin_finishing(struct relay *relay)
 	relay->finishing = true;
 }
 
+void relay_limit(struct relay *relay, int64_t timeout_ns)
+{
+	if (timeout_ns < LEAST_TO_PRINT)
+		timeout_ns = LEAST_TO_PRINT;
+	if (timeout_ns < time_until(relay->wake_at))
+		relay->wake_at = deadline_after(timeout_ns);
+}
+
+static bool has_run_out_of_time(struct relay *relay)
+{
+	if (time_until(relay->wake_at) > 0)
+		return false;
+	if (has_room(STDERR_FILENO))
+		complain("output was lost: the job had to end before it was read (check where it "
+		         "leads)");
+	relay->lost = true;
+	return true;
+}
+
 bool relay_finish(struct relay *relay)
 {
 	if (!relay->finishing)
 		begin_finishing(relay);
 	if (relay->has_thread) {
 		if (!atomic_load(&relay->printed))
-			return false;
+			return has_run_out_of_time(relay);
 		pthread_join(relay->thread, NULL);
 		relay->has_thread = false;
 	}

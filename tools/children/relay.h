@@ -17,7 +17,8 @@ struct relay {
 	int job_over; /* an eventfd that tells the thread so */
 	atomic_bool printed;
 	bool finishing;
-	bool lost; /* some output was, once relay_finish() has returned true */
+	int64_t wake_at; /* while finishing: when relay_finish() is due at the latest */
+	bool lost;       /* some output was, once relay_finish() has returned true */
 };
 
 /*
@@ -31,10 +32,13 @@ bool relay_open(struct relay *relay, const char *tag, bool sync, int ends[RELAY_
 void relay_prepare_poll(const struct relay *relay, struct pollfd fds[RELAY_STREAMS]);
 void relay_notice(struct relay *relay, const struct pollfd fds[RELAY_STREAMS]);
 
+/* The job has to end, so output that is not read is given up after about this long. */
+void relay_limit(struct relay *relay, int64_t timeout_ns);
+
 /*
  * For when the job is over. Returns whether all that it wrote has been printed or lost. If not,
- * call it again when the signalfd has been readable, or give up and exit with the relay still in
- * place.
+ * call it again when the signalfd has been readable, or at `wake_at`. After a loss the relay must
+ * stay in place until wgctl exits.
  */
 bool relay_finish(struct relay *relay);
 

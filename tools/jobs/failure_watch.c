@@ -19,7 +19,7 @@
 /* Well within the 50 ms in which a job is to hear of a cancel. */
 #define DELAY (20 * MILLISECOND)
 
-/* It is ignored by default, and is not one that wgctl passes on to a job. */
+/* The thread keeps it from the job, so it is one that only a socket's owner is ever sent. */
 #define INTERRUPT SIGURG
 
 static bool is_failure(int result)

@@ -25,7 +25,7 @@ struct wg_group {
 	 */
 	struct wgi_task *_Atomic tasks;
 	struct wgi_task *_Atomic spare_tasks;
-	wgi_u64 supervised_from;     /* 1 + `cleared` at the last wgp_join(), until its leave */
+	wgi_u64 supervised_from; /* 1 + `cleared` at the last wgp_join(), or 0 after its leave */
 	_Atomic uint32_t references; /* the caller's, and one for each waitset */
 	struct wgi_list memberships; /* under WGI_LOCK_WAITSETS */
 };

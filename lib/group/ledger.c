@@ -2,9 +2,9 @@
 /*
  * Failures and cancels, as readers find them.
  *
- * Failures are numbered from 1, and a clear moves the `cleared` mark up to the latest. A cancel is
+ * Failures are numbered from 1, and a clear raises `cleared` to the latest. A cancel is
  * a failure whose number is also kept in `cancel`, and the group is canceled while that number is
- * above the mark. So any wait fails after a cancel and any clear ends it, even in a process of
+ * above `cleared`. So any wait fails after a cancel and any clear ends it, even in a process of
  * release 0.1, which knows nothing of cancels.
  *
  * The number is stored before the failure takes place, and counts once the total has reached it.
@@ -57,8 +57,13 @@ void wgi_totals_complete(const struct wgi_shared *shared, struct wgi_totals *tot
 
 	totals->last_cancel = wgi_ledger_last_cancel(shared, totals->failed);
 	/*
-	 * A posted cancel that has lost a race with another will be dropped. But a cancel beyond
-	 * these totals has come since they were read, and may be the post itself.
+	 * A posted cancel counts as one failure, unless the group is canceled already:
+	 *
+	 *     the ledger's latest cancel   so the post
+	 *     was cleared, or is none      is the latest cancel
+	 *     is among these totals        is a repeat, which will be dropped: it does not count
+	 *     is beyond these totals       may be that very cancel, recorded since the caller read
+	 *                                  them: it counts, once
 	 */
 	if (posts.cancel && totals->last_cancel <= totals->cleared)
 		totals->last_cancel = totals->failed + posts.cancel;

@@ -2,17 +2,19 @@
 /*
  * The mailbox: a cancel or a failed launch from a caller that cannot get a seat.
  *
+ * A "failed launch" is a job that wgctl could not start, and so never became a task.
+ *
  * The table's lock names its holder by seat, and a seat takes a descriptor and room in the file.
  * A launch often fails for want of just those, and must fail the wait all the same. So the caller
  * posts its failure with one compare-and-swap on a count. Readers add the posts to the ledger's
- * total, and every holder of the lock first records them, in one journalled change that also
+ * total, and every holder of the lock first records them, each in a journalled change that also
  * advances the ledger's count of recorded posts.
  *
  *     poster                                  next holder of the lock
  *     1. posts = n: the failure counts
- *     2. writes its details, marked n
- *     3. wakes waiters and supervisors        copies the details, if they are marked n
- *     4. waits a moment for them              failed + 1 and recorded = n, in one change
+ *     2. writes its details, numbered n
+ *     3. wakes waiters and supervisors        copies the details, if they are numbered n
+ *     4. waits up to a tick for them          failed + 1 and recorded = n, in one change
  *
  * A poster that is killed after 1 leaves a failure with no pid or label, and ticks stand in for
  * its wakes. So does one that finds no record free: there are two. A poster cannot wait for
@@ -21,7 +23,7 @@
  * Release 0.1 ignores the mailbox, and learns of a post when it has been recorded, which step 4 is
  * there to hasten. Nothing can tell it sooner: its waits read only the ledger, which every holder
  * of the lock overwrites. It never writes the count of recorded posts, so the journal's copy is
- * believed only in a change that is marked WGI_POSTS_TASK. If 0.1 finishes such a change for a dead
+ * believed only in a change whose task is WGI_POSTS_TASK. If 0.1 finishes such a change for a dead
  * holder, the post is recorded a second time. It is never lost.
  *
  * Model: tests/model/cancel.pml. Crash scenarios: tests/crash/scenarios_group.c.

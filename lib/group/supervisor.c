@@ -34,6 +34,11 @@ struct supervisor {
 	uint64_t cleared; /* later failures are ours to report */
 };
 
+static bool is_canceled(const struct supervisor *self)
+{
+	return wgi_totals_now(self->park.handle->segment.shared).last_cancel > self->cleared;
+}
+
 static int outcome(const struct supervisor *self)
 {
 	const struct wgi_totals totals = wgi_totals_now(self->park.handle->segment.shared);
@@ -65,7 +70,7 @@ static int check(struct supervisor *self)
 
 	/* If no wake has told us of it, the others need one. */
 	if (result && self->park.depth != WGI_CHECK_MEMORY)
-		wgi_table_wake_supervisors(&handle->segment, !self->fail_fast);
+		wgi_table_wake_supervisors(&handle->segment, is_canceled(self));
 	if (result || !self->fail_fast || !self->stay.rank.is_front)
 		return result;
 	return sweep(self) ? -EOWNERDEAD : outcome(self);
@@ -106,6 +111,7 @@ int wgp_await_failure(wg_group *group, int64_t timeout_ns, unsigned flags)
 		return error;
 
 	struct wgi_segment *const segment = &group->handle.segment;
+	/* A job must hear even of a failure that was cleared between its join and this call. */
 	const uint64_t from = atomic_load(&group->supervised_from);
 	struct supervisor self = {
 		.stay = {.park = &self.park, .queue = {segment, WGI_FOR_FAILURE, 0}},

@@ -466,7 +466,7 @@ void wgi_table_clear(struct wgi_table *table)
 {
 	struct wgi_ledger *const ledger = &shared_of(table)->ledger;
 
-	/* A waiter reads only the ledger, so this one store has to be the change itself. */
+	/* A waiter takes `cleared` from the ledger alone, so this store is the change itself. */
 	wgi_store_release(&ledger->cleared, wgi_load_relaxed(&ledger->failed));
 	set_step(&shared_of(table)->journal, WGI_STEP_IDLE);
 }

@@ -47,8 +47,7 @@ static inline wg_task *pointer_for(struct wgi_task *task)
 
 static inline struct wgi_task *task_of(const wg_task *pointer)
 {
-	/* NOLINTNEXTLINE(performance-no-int-to-ptr): the block is ours, however the caller holds it
-	 */
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr): the block itself is never const */
 	return (struct wgi_task *)((uintptr_t)pointer / TASK_BLOCK * TASK_BLOCK);
 }
 

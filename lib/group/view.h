@@ -20,7 +20,7 @@ struct wgi_view {
 /* What a view lays over the table and its journal. */
 enum wgi_view_depth {
 	WGI_VIEW_RECORDED, /* nothing */
-	WGI_VIEW_KNOWN,    /* the mailbox, and the owners that are marked dead */
+	WGI_VIEW_KNOWN,    /* the mailbox, and the owners that are known to be dead */
 	WGI_VIEW_PROBED,   /* the mailbox, and every owner that a probe finds dead */
 };
 

@@ -23,6 +23,10 @@
  *                                             a clear sets cleared = c + 1
  *     round != r, and c + 1 > c: fails
  *
+ * A waiter that is slow to run may therefore also report a failure of a later round. It can err
+ * only on that side. Among results a cancel wins if the caller asked to end on one, then a death,
+ * then any other failure.
+ *
  * A waiter may be unable to reap: it can get no seat, or a stopped process has the table. It then
  * works out the answer from a view (view.c). If that shows a count of 0, it declares the round over
  * for the other waiters too, by the epoch that count.c describes. Behind a stopped process a plain
@@ -62,8 +66,7 @@ static bool is_fail_fast(const struct wgi_wait *wait)
 	return wait->park.flags & WG_FAIL_FAST;
 }
 
-/* `cleared` is the ledger's, read before anything else so that no clear can hide a failure from us.
- */
+/* `cleared` is the ledger's, read before anything else. */
 static int begin(struct wgi_wait *wait, wg_group *group, int64_t timeout, unsigned flags,
                  uint64_t cleared)
 {
@@ -205,6 +208,7 @@ static bool was_declared_over(const struct wgi_wait *wait)
 	const struct wgi_shared *const shared = segment_of(wait)->shared;
 	const uint64_t ended_before = atomic_load(&shared->ended_before);
 
+	/* One beyond the epoch itself is spoiled, and would end every wait at once. */
 	return ended_before > wait->epoch && ended_before <= atomic_load(&shared->epoch);
 }
 
@@ -225,8 +229,7 @@ static int reap(struct wgi_wait *wait, bool may_reap)
 		wait->retry_after = WGI_MOMENT;
 		return CHECK_AGAIN;
 	}
-	/* Another process has the table. Only if it has stalled does a fail-fast wait go round it.
-	 */
+	/* Another process has the table. A fail-fast wait goes round it if it has stalled. */
 	if (error == -ETIMEDOUT && wait->park.depth != WGI_CHECK_THOROUGH) {
 		check_again_soon(wait);
 		if (!is_fail_fast(wait) || wait->retry_after < WGI_TICK)
@@ -236,8 +239,15 @@ static int reap(struct wgi_wait *wait, bool may_reap)
 }
 
 /*
- * Returns CHECK_AGAIN, the wait's result, or WGI_PENDING to sleep on *word. Only the first pass of
- * a step reaps, or a spoiled table could keep us here.
+ * One pass of a step. It takes the first of these that applies:
+ *
+ *   1. The round is over, or a cancel or a death ends the wait early: the result.
+ *   2. Another failure ends a fail-fast wait. A death would outrank it, so the first pass looks for
+ *      one thoroughly, and the result follows whatever it finds.
+ *   3. The check may not probe: a brief sleep.
+ *   4. An owner is dead: it reaps and makes another pass, or else judges by a view. Only the first
+ *      pass reaps, or a spoiled table could keep us here.
+ *   5. Otherwise: a sleep on *word, with the owners watched.
  */
 static int check(struct wgi_wait *wait, uint64_t *word, bool is_first_pass)
 {

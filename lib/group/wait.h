@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A wait for a group's round, in steps, so that a blocking call or a waitset can do the sleeping.
- */
+/* A wait for a group's round, in steps, so that a blocking call or a waitset can drive it. */
 #ifndef WGI_WAIT_H
 #define WGI_WAIT_H
 

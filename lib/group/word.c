@@ -6,7 +6,8 @@
  * when its round ends, even if the next has begun before it runs, and whoever is killed. Go's last
  * Done resets the word and then posts once for each waiter, and a kill between those steps would
  * strand the waiters or release the next round early. Here the one compare-and-swap that makes the
- * word idle also advances ROUND, which lies in the futex half. format.h gives every bit.
+ * word idle also advances ROUND, if anyone waits. That lies in the futex half. format.h gives every
+ * bit.
  *
  *     waiter                              last done
  *     sets WAITING, notes round r

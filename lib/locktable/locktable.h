@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Lock tables, as the calls that take an object of any type see them. locktable.c has the protocol.
- */
+/* Lock tables, for the calls that take an object of any type. locktable.c has the protocol. */
 #ifndef WGI_LOCKTABLE_H
 #define WGI_LOCKTABLE_H
 

@@ -18,7 +18,7 @@
  *     entering   owner | ENTERING   the same, with a lease of microseconds
  *
  * The last two are for a writer that has readers to wait for (rwmutex/rwlock.h). In the last three
- * nobody is inside, so once a lease has ended any waiter may free the lock, and leaves no mark.
+ * nobody is inside, so once a lease has ended the front frees the lock, and leaves no mark.
  *
  * A release normally frees the lock and wakes the first waiter, which then competes with running
  * processes. Once that waiter has been first for 1 ms, the release makes a "hand-off" instead,

@@ -132,7 +132,7 @@ static bool tentative_grant_stands(struct wgi_park *park, struct wgi_lock_ref lo
 	return true;
 }
 
-/* Nobody sleeps on a writer's last check or is refused for it: it ends at once, or has stalled. */
+/* Nobody sleeps on an entry, or is refused for it: it ends at once, or has stalled. */
 static bool entry_ends(struct wgi_lock_ref lock, uint64_t word)
 {
 	const int64_t lease = wgi_now() + WGI_MOMENT * (1 + wgi_seat_top(&lock.handle->segment) /

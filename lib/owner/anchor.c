@@ -3,7 +3,8 @@
  * Anchors. An owner's lock belongs to an open file description, whose only reference is a
  * MADV_DONTFORK mapping. So the lock ends at exit or exec, survives closefrom(), and does not reach
  * a child. On overlayfs and FUSE a mapping does not keep the description. There the descriptor is
- * kept too, as it is for a remover, and a child closes its copy.
+ * kept too, as it is for the lock of a process that is removing the object, and a child closes its
+ * copy.
  */
 #include "owner/anchor.h"
 
@@ -23,13 +24,12 @@
 /* A kept descriptor has an offset from here to twice this, far beyond the end of any segment. */
 #define FIRST_COOKIE (1 << 29)
 
-/* A child inherits these, perhaps in the middle of a change. The list can always be read forwards.
- */
+/* A child inherits these, perhaps in the middle of a change. The list can be read forwards. */
 static struct wgi_list anchors = {&anchors, &anchors};
 static uint32_t anchors_process;
 /* A child searches its descriptors up to this one for those of anchors. */
 static int highest_kept_fd = -1;
-/* The search never stops short of this one, since an owner's anchor can be alive and unlisted. */
+/* It never stops short of this one, since adopt() in seat.c can unlist an anchor that lives on. */
 static int highest_owner_fd = -1;
 
 void wgi_anchor_share(const struct wgi_anchor *anchor, bool shared)

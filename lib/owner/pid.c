@@ -7,7 +7,7 @@
  *
  *   1. The seat's pid tag has the owner's serial, and says that the pid is the owner's own. An
  *      owner writes the tag after the pid, and withdraws it before it shows another process's pid.
- *      The child of wg_fork() writes its own. Releases that record no loans write no tag.
+ *      The child of wg_fork() writes its own. Versions that record no loans write no tag.
  *   2. The pid is of our PID namespace, and its process is gone or a zombie.
  *   3. The tag, read again now that the process cannot change it, stands and shows no loan.
  *

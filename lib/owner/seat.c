@@ -3,7 +3,7 @@
  * Seats: telling a live owner from a dead one, and finding room for a new one.
  *
  * A seat is a record in the segment, which a handle takes the first time that it owns something.
- * An owner names one stay in one seat, by a serial number that is never used again. It lives
+ * An owner names one tenure of one seat, by a serial number that is never used again. It lives
  * exactly as long as the kernel holds a file lock on one of the bytes that its serial names, and
  * anchor.c makes that lock end with the process. To probe an owner is to ask the kernel for the
  * lock. A loan is a second lock in the owner's bytes, held by a descriptor that a command inherits.

@@ -17,8 +17,12 @@ int wgi_open_unshared(struct wgi_segment *segment, struct wgi_anchor *anchor);
 void wgi_close_unshared(struct wgi_anchor *anchor);
 
 /*
- * Whether no process of release 0.1 has ever begun to take a seat here. A taker draws its serial
- * before anything else, so one that this call misses has yet to read the object's state.
+ * Whether no process of release 0.1 has ever begun to take a seat here. Every taker adds 1 to the
+ * serial, and those of later releases add 1 to a tally in the same word too. So the tally is behind
+ * only if 0.1 has been here, and MIXED records that before the tally can wrap round.
+ *
+ * A taker draws its serial before anything else, so one that this call misses has yet to read the
+ * object's state.
  */
 static inline bool wgi_seats_all_current(struct wgi_segment *segment)
 {

@@ -7,8 +7,8 @@
  * such tables. One is for locks, where a key tells the locks of a lock table apart. The other is
  * for room and for failures, where a bit of the ticket tells those two apart.
  *
- * A record belongs to whoever has swapped its owner into it. The record of a dead waiter is never
- * removed. Its lease runs out, searches step over it, and a later arrival takes it.
+ * A record belongs to whoever has swapped its owner into it. Nobody has to remove the record of a
+ * dead waiter. Its lease runs out, searches pass it, and whoever needs the record takes it.
  *
  * Searches stop at the table's "top", which falls as the queue shrinks. Only whoever has the last
  * record may lower the top, so an arrival cannot be left above it:
@@ -56,8 +56,7 @@ static struct wgi_waiter_record *record_at(struct wgi_queue queue, uint32_t inde
 static inline struct wgi_waiter waiter_at(struct wgi_queue queue, uint32_t index)
 {
 	struct wgi_waiter_record *const record = record_at(queue, index);
-	/* It is read before the key, so it is never that of a newcomer that waits for another lock.
-	 */
+	/* Read before the key, it is never that of a newcomer that waits for another lock. */
 	const uint64_t ticket = atomic_load(&record->ticket) & TICKET_MASK;
 	const wgi_u32 *const key = &queue.segment->shared->entries[index].table_waiter.key;
 	const bool is_ours =

@@ -20,8 +20,8 @@
  *     NOTIFIED   it must read the object again before it sleeps     a waker
  *     ABSENT     it did not answer, so wakers go on to the next     a waker
  *
- * There are three rules. In each, a waiter whose lease has ended does not count. It keeps its
- * ticket, and counts again as soon as it runs.
+ * There are three rules. A waiter whose lease has ended holds nobody back, though a waker still
+ * tries it once. It keeps its ticket, and has its place again as soon as it runs.
  *
  * 1. Whose turn it is. Only the first waiter takes anything. Whoever frees something wakes the
  *    first, and goes on down the queue until one answers. Any other waiter that finds something to
@@ -29,8 +29,8 @@
  *
  * 2. Who watches the owners. The "front" is the earliest waiter of each of the first three
  *    processes in line. It probes and watches the owners, and the rest only tick. It is counted in
- *    processes because a holder's own threads die with it. Whoever leaves the queue wakes the
- * front, which has a new member or a new holder to watch.
+ *    processes because a holder's own threads die with it. Whoever leaves the queue wakes
+ *    the front, which has a new member or a new holder to watch.
  *
  * 3. Who may pass. Running processes may take what is free, which saves two context switches, until
  *    a waiter has been first for 1 ms. A lock is then handed to it (lockword/lock.c). For room it
@@ -47,12 +47,13 @@
  *
  * Either the waiter reads the change, or the waker finds the waiter, whose sleep then ends at once.
  *
- *     killed or stopped                     what follows
- *     a sleeper                             its wake is not answered, and the next passes it: at
- * once if a probe finds it dead, or else when its lease ends a waiter that has been woken the next
- * finds the lease ended, at its tick at the latest the whole front                       the next
- * finds that it is the front, within two ticks a waker, before its wake              the first
- * waiter's tick stands in for the wake
+ *     killed or stopped          what follows
+ *     a sleeper                  its wake is not answered, and the next passes it: at once if a
+ *                                probe finds it dead, and otherwise when its lease ends
+ *     a waiter, just woken       the next finds its lease ended, at its own tick at the latest
+ *     a waiter that starves      the next to be first clears `first_starves` when it leaves
+ *     the whole front            the next finds that it is the front, within two ticks
+ *     a waker, before its wake   the first waiter's tick stands in for the wake
  *
  * Model: tests/model/queue.pml. Crash scenarios: scenarios_mutex.c and scenarios_sem.c.
  */

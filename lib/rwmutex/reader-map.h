@@ -15,7 +15,8 @@
  *     reads the lock word: free, READERS
  *     reads the version: as noted
  *
- * The threads of a handle share the note. One that is loaded after the lock word may be from a
+ * The threads of a handle share the note, so it must be loaded before the lock word. One that is
+ * loaded afterwards may be from a
  * thread that set the bit too late for a writer that has come in between.
  *
  * A reader whose bit was cleared finds the lock held or the version changed. If the writer is

@@ -83,8 +83,7 @@ static int pass_the_queue(wg_mutex *mutex, const struct wgi_lock_wait *wait)
 		} else if (wait->park.ending || wgi_lock_may_pass_queue(wait->lock)) {
 			result = register_and_enter(mutex);
 		} else {
-			/* A writer may be asleep in the queue, where it cannot hold readers back.
-			 */
+			/* A writer that is asleep in the queue cannot hold us back itself. */
 			return SHUT_OUT;
 		}
 	}

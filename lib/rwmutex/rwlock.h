@@ -14,24 +14,33 @@
  *     free        there is no writer                          enters, unless it makes a hand-off
  *     hand-off    a waiter has been first for 1 ms            queues, unless it has no time left
  *     tentative   a writer waits for the readers to leave     queues
- *     entering    a writer is at its last check for readers   spins, and revokes it if it stalls
+ *     entering    a writer makes its final search for readers spins, and revokes it if it stalls
  *     held        a writer is inside                          queues
  *
  * The race is between a reader and a writer that enter at once. All of these steps are seq_cst.
  *
  *     reader                                writer
  *     registers (reader-map.h)              free or tentative -> entering
- *     holds += 1                            reads the seats' holds: the last check
+ *     holds += 1                            reads the seats' holds: the final search
  *     reads the lock word                   none: entering -> held, unless it has been revoked
  *     entering or held: holds -= 1          any: entering -> tentative, or free if it only tries
  *
- * At least one sees the other, and exclusion rests on that alone. Nobody is refused for a writer
- * that is entering, and one that only tries is never tentative. So a reader's try fails only for a
- * writer that holds the lock or is waiting for it.
+ * The threads of a handle share one owner, so their grants look alike. A latch in the handle lets
+ * only one of them at a time be entering. Otherwise a thread whose grant had been revoked could
+ * take another's for its own, and trust a search that is out of date.
+ *
+ * At least one side sees the other, and exclusion rests on that alone. Nobody is refused for a
+ * writer that is entering, and one that only tries is never tentative. So a reader's try fails only
+ * for a writer that holds the lock or is waiting for it.
+ *
+ * A tentative writer takes the readers one at a time. It sets AWAITED in a reader's holds and
+ * sleeps on them, and the reader that brings them to 0 wakes it. Before each sleep it renews its
+ * lease, to end 50 ms after that sleep. If it finds its grant revoked, it asks for the lock again.
  *
  *     killed or stopped                     who finishes
  *     a reader with holds (killed only)     the writer that waits for it drops its holds
- *     a tentative or entering writer        any waiter revokes its grant, and leaves no mark
+ *     a reader, before its wake             the writer, at its next tick
+ *     a tentative or entering writer        a waiter revokes its grant, and leaves no mark
  *     a writer inside (killed only)         any waiter frees the lock, and sets DIED
  *
  * The model is tests/model/rwlock.pml, and the crash points are in tests/crash/scenarios_mutex.c.

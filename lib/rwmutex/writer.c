@@ -58,11 +58,8 @@ static WGI_SLOW_PATH bool release(struct wgi_handle *handle, uint64_t grant)
 }
 
 /*
- * The last check for readers, on which exclusion rests. `word` is free, or our tentative grant.
+ * The final search for readers, on which exclusion rests. `word` is free, or our tentative grant.
  * Returns whether we are inside. If it finds a reader, it leaves our grant on the terms `or_else`.
- *
- * The grant is the same for every thread of a handle. Without the latch, a thread whose grant had
- * been revoked could take another thread's for its own, and trust a search that is out of date.
  */
 static bool step_inside(struct wgi_handle *handle, uint64_t word, uint64_t or_else)
 {

@@ -97,7 +97,7 @@ int wgi_file_probe(int fd, short type, uint64_t byte, uint64_t length)
 
 /*
  * For filesystems without fallocate(). Only an append cannot overwrite a racing grower's data, and
- * write() would move the offset that marks the descriptor as ours. The kernel's pwritev() appends
+ * write() would move the offset by which we know our descriptor. The kernel's pwritev() appends
  * under O_APPEND, but a libc may make it honour the offset as POSIX asks, so it is called directly.
  */
 static int append_zeros(int fd, off_t size)

@@ -22,7 +22,7 @@
 #define WGI_FAILURES_KEPT 64u
 
 /*
- * An owner names one stay in one seat: serial << 14 | seat. The serial is never 0 and never
+ * An owner names one tenure of one seat: serial << 14 | seat. The serial is never 0 and never
  * given out twice, so neither a stale verdict of death nor a stale file lock can touch a later
  * owner.
  */
@@ -98,7 +98,7 @@
  *   DIED       a holder died inside
  *   READERS    the lock has been read-locked, so a writer must check the seats
  *   GATED      readers of an earlier release sleep at the gate, which a release must open
- *   ENTERING   the holder is making its last check for readers: its death leaves no mark
+ *   ENTERING   the holder is making its final search for readers: its death leaves no mark
  *
  * A HANDOFF, TENTATIVE or ENTERING lock is held on a lease, and anyone may take it away after that.
  */

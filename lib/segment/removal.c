@@ -56,7 +56,7 @@ int wgi_removal_check(struct wgi_segment *segment)
 
 	const int fd = wgi_segment_fd(segment, &file);
 
-	/* With the descriptor lost, a missing name is no proof, so the segment is not marked. */
+	/* With the descriptor lost, a missing name is no proof, so GONE is not set. */
 	if (fd == -EIDRM)
 		return -EIDRM;
 	if (fd < 0 || file.st_nlink > 0)

@@ -30,7 +30,7 @@ static inline int wgi_admit(struct wgi_segment *segment, uint32_t bar)
 /* Asks the kernel, and so also finds a file that was deleted from outside. 0 or -EIDRM. */
 int wgi_removal_check(struct wgi_segment *segment);
 /*
- * Whether a segment that is marked gone still has its name, after time for an unlink to finish. It
+ * Whether a segment that is GONE still has its name, after time for an unlink to finish. It
  * is then damaged or has a second link, and opening the name again would never succeed.
  */
 bool wgi_removal_left_the_name(const struct wgi_segment *segment);

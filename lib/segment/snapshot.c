@@ -130,8 +130,7 @@ int wgi_snapshot_take(struct wgi_segment *segment, wgi_describe *describe, wg_st
 		return -ENOMEM;
 
 	wg_status *const result = &snapshot->status;
-	/* This comes first, because a probe believes any lock that it finds through the descriptor.
-	 */
+	/* First, because a probe believes any lock that it finds through the descriptor. */
 	const bool has_file = wgi_segment_fd(segment, &file) >= 0;
 	int error = describe(segment, snapshot);
 

@@ -14,18 +14,18 @@
  * probes its suspects and asks whether the file is still there. The tick alone is correct. All else
  * makes the wait prompt, at a cost that grows with its age:
  *
- *     the check comes after       it               and then, if it has suspects, sleeps for
- *     the start, or a wake        makes no probe   1 ms
- *     a sleep that ran out        probes           1 ms, if they have been in the way for under 10
- * ms a tick, with the watcher on, if for longer an alert from the watcher   probes           the
- * same
+ *     after                    the check   and the next sleep, if there are suspects,
+ *     the start, or a wake     only reads  lasts 1 ms
+ *     a timeout, or an alert   probes      lasts 1 ms, for the first 10 ms with suspects;
+ *                                          then lasts a tick, with the watcher on
  *
+ * An "alert" is the watcher's news of a death.
  * A busy object, whose waiters are woken within 1 ms, therefore costs no probe, and a wait of under
  * 10 ms starts no thread. watcher/watcher.c has the race between an alert and a sleep.
  *
  * The deadline, a removal or a signal does not end a wait directly. It sets `ending`, and the step
- * makes one last check, so a result always wins over an error. A call with a timeout of 0 makes
- * only that check.
+ * makes one last check, so a result wins over an error. That check is thorough, except after a
+ * signal, which must end the wait at once. A call with a timeout of 0 makes only that check.
  *
  * A park is private to its process, so a kill leaves nothing of it to finish.
  */

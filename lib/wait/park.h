@@ -15,14 +15,14 @@
 
 /* How much the current check may cost. */
 enum wgi_depth {
-	WGI_CHECK_MEMORY,   /* no system call */
+	WGI_CHECK_MEMORY,   /* no probe of a suspect */
 	WGI_CHECK_PROBE,    /* probes, for a small part of the time since the last */
 	WGI_CHECK_THOROUGH, /* probes of every suspect, within WGI_SEARCH_LIMIT */
 };
 
-/* Other folders may read the first five fields, and change none. */
+/* Other folders may read the fields. Only this one changes them. */
 struct wgi_park {
-	struct wgi_handle *handle; /* NULL for a cell */
+	struct wgi_handle *handle; /* NULL for a wait on no segment, such as a wg_cell's */
 	unsigned flags;
 	int64_t timeout;
 	enum wgi_depth depth;

@@ -174,6 +174,8 @@ static inline void apply(struct wgi_table *table, const struct change *change, b
 		table->wake_joiners |= signal_vacancy(shared);
 		table->failed = true;
 		table->canceled |= atomic_load(&shared->cancel) == change->totals.failed;
+		table->refuses |=
+			table->canceled || change->totals.failed == change->totals.cleared + 1;
 	}
 	set_step(&shared->journal, WGI_STEP_IDLE);
 }
@@ -235,7 +237,7 @@ static WGI_SLOW_PATH void repair(struct wgi_table *table)
 
 	const struct wgi_totals totals = wgi_totals_now(shared);
 
-	table->failed = totals.failed > totals.cleared;
+	table->failed = table->refuses = totals.failed > totals.cleared;
 	table->canceled = totals.last_cancel > totals.cleared;
 	/* The repair is done, so DIED goes. A table's lock has the other flags only if spoiled. */
 	atomic_fetch_and(&shared->lock.word, ~(WGI_LOCK_STICKY | WGI_LOCK_TENTATIVE));
@@ -364,6 +366,8 @@ void wgi_table_unlock(struct wgi_table *table)
 		wake_vacancy(&table->handle->segment);
 	if (wgi_unlikely(table->failed))
 		wgi_table_wake_supervisors(&table->handle->segment, table->canceled);
+	if (wgi_unlikely(table->refuses))
+		wgi_queue_wake_all(wgi_table_joiners(&table->handle->segment));
 }
 
 static inline uint32_t first_free(const struct wgi_shared *shared)

@@ -17,6 +17,7 @@ struct wgi_table {
 	bool wake_joiners;
 	bool failed;   /* a failure has been recorded, which supervisors must hear of */
 	bool canceled; /* one of those was a cancel */
+	bool refuses;  /* one was a cancel or the first, which may refuse any queued joiner */
 };
 
 /* `flags` are a park's. */

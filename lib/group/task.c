@@ -469,7 +469,10 @@ int wg_set_limit(wg_group *group, uint32_t tasks)
 
 	struct wgi_shared *const shared = group->handle.segment.shared;
 
+	/* A joiner that this lets in may leave and close the handle at once. */
+	wgi_group_get(group);
 	if (atomic_exchange(&shared->limit, tasks) != tasks)
 		wgi_table_wake_joiners(&group->handle.segment);
+	wgi_group_put(group);
 	return 0;
 }

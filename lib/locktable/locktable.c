@@ -13,7 +13,7 @@
  *
  *     first to meet it                       second to meet it
  *     reads holder h                         reads holder h
- *     the seat is known dead , has a new     likewise
+ *     the seat says dead, has a new          likewise
  *       owner, or its file lock has gone
  *     swaps h for free, with DIED set
  *     takes it, repairs, clears DIED

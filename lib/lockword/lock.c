@@ -21,9 +21,9 @@
  * nobody is inside, so once a lease has ended the front frees the lock, and leaves no mark.
  *
  * A release normally frees the lock and wakes the first waiter, which then competes with running
- * processes. Once that waiter has been first for 1 ms, the release makes a "hand-off" instead,
- * which reserves the lock for it. Two flags in the word spare most releases the search of the
- * queue:
+ * processes. Once that waiter has been first for 1 ms (20 ms at a group's table), the release makes
+ * a "hand-off" instead, which reserves the lock for it. Two flags in the word spare most releases
+ * the search of the queue:
  *
  *     QUEUED  there may be a waiter. Without it a release is one compare-and-swap.
  *     WOKEN   a waiter has been woken and has yet to read the word. Until it does, each handle lets
@@ -133,16 +133,21 @@ static uint64_t spin_for(struct wgi_lock_wait *wait, uint64_t owner)
 
 int wgi_lock_take(struct wgi_lock_wait *wait, uint64_t owner)
 {
+	wgi_i64 *const lease = &wait->lock.handle->segment.shared->lock.lease;
 	uint64_t word = 0;
 	int result = 0;
 
-	if (!wait->stay.has_entered && (wait->taken = spin_for(wait, owner)) != 0)
-		return 0;
-	do {
-		result = wgi_lock_await_turn(wait, owner, &word);
-		wait->taken = wgi_lock_taken(word, owner) & ~WGI_LOCK_WOKEN;
-	} while (result == 0 && !wgi_cas(wait->lock.word, &word, wait->taken));
-	if (result != WGI_PENDING)
+	wait->taken = wait->stay.has_entered ? 0 : spin_for(wait, owner);
+	while (!wait->taken && (result = wgi_lock_await_turn(wait, owner, &word)) == 0) {
+		const uint64_t taken = wgi_lock_taken(word, owner) & ~WGI_LOCK_WOKEN;
+
+		if (wgi_cas(wait->lock.word, &word, taken))
+			wait->taken = taken;
+	}
+	/* Before we wake the front, which would revoke our grant by an earlier writer's lease. */
+	if ((wait->taken & WGI_LOCK_TENTATIVE) && atomic_load(lease) != 0)
+		atomic_store(lease, 0);
+	if (result != WGI_PENDING && wait->stay.has_entered)
 		wgi_lock_leave_queue(wait);
 	return result;
 }

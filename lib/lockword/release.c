@@ -19,9 +19,11 @@ static bool is_starving(struct wgi_handle *handle, struct wgi_waiter first)
 	const int64_t since = atomic_load(&first.record->since);
 	const int64_t limit = handle->segment.type == WG_TYPE_GROUP ? WGI_TABLE_STARVING_AFTER
 	                                                            : WGI_STARVING_AFTER;
+	const int64_t now = wgi_now();
 
-	if (!wgi_within(since, wgi_now(), limit))
-		return true;
+	/* One whose lease has ended is most likely dead, and thousands more may be behind it. */
+	if (!wgi_within(since, now, limit))
+		return wgi_waiter_lease_left(first, now) > 0;
 	/* This hint orders nothing. */
 	wgi_store_relaxed(&handle->queue_check_at, since + limit);
 	return false;
@@ -97,7 +99,7 @@ static bool handoff_stands(struct wgi_park *park, struct wgi_lock_ref lock, uint
 	if (!recipient.record)
 		return false;
 
-	/* This also makes up for a releaser that was killed before its wake. */
+	/* The releaser may have been killed before it got to this. */
 	const bool answers = wgi_waiter_wake(recipient);
 	const int64_t now = wgi_now();
 	const int64_t left = wgi_waiter_lease_left(recipient, now);

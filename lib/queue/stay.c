@@ -23,9 +23,10 @@
  * There are three rules. A waiter whose lease has ended holds nobody back, though a waker still
  * tries it once. It keeps its ticket, and has its place again as soon as it runs.
  *
- * 1. Whose turn it is. Only the first waiter takes anything. Whoever frees something wakes the
- *    first, and goes on down the queue until one answers. Any other waiter that finds something to
- *    take wakes the one ahead, and sleeps until that one's lease ends.
+ * 1. Whose turn it is. Only the first waiter takes anything, or one at its deadline.
+ *    Whoever frees something wakes the first, and goes on down the queue until one answers. Any
+ *    other waiter that finds something to take wakes the one ahead, and sleeps until that one's
+ *    lease ends.
  *
  * 2. Who watches the owners. The "front" is the earliest waiter of each of the first three
  *    processes in line. It probes and watches the owners, and the rest only tick. It is counted in

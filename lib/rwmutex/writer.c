@@ -155,15 +155,12 @@ static bool enter_at_once(struct wgi_handle *handle, uint64_t word)
 static int wait_for_lock(struct wgi_mutex_wait *wait)
 {
 	struct wgi_handle *const handle = wait->lock.park.handle;
-	wgi_i64 *const lease = &handle->segment.shared->lock.lease;
 	int result = 0;
 
 	if (!wait->is_tentative) {
 		result = wgi_lock_take(&wait->lock, handle->seat.owner);
 		if (result != 0 || !(wait->lock.taken & WGI_LOCK_TENTATIVE))
 			return result;
-		if (atomic_load(lease) != 0)
-			atomic_store(lease, 0);
 	}
 	result = wait_for_readers(&wait->lock.park);
 	wait->is_tentative = result == WGI_PENDING;

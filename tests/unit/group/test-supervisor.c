@@ -93,6 +93,26 @@ TEST(fail_fast_join_is_refused_at_the_limit_and_after, BACKENDS)
 	expect_eq(wgp_fork(group, LABEL, 0, WG_FAIL_FAST, &task), -ECANCELED);
 }
 
+/* The second joiner is stopped, so that only a wake can change its record. */
+TEST(first_failure_wakes_a_fail_fast_joiner_behind_a_plain_one, ONCE)
+{
+	make_group(1);
+	expect_ok(wg_set_limit(group, 1));
+	expect_ok(do_join());
+	block(new_process(), do_join);
+	actor *eager = block(new_process(), join_fail_fast);
+	struct wgi_waiter_record *const record = &header()->entries[1].seat.place;
+
+	eventually(record->ticket != 0);
+	stop(eager);
+	record->state = WGI_WAITER_ASLEEP;
+	expect_ok(wg_fail(group, LABEL, 1));
+	expect(record->state != WGI_WAITER_ASLEEP);
+	resume(eager);
+	expect_eq(result_of(eager), -ECANCELED);
+	expect_ok(do_leave());
+}
+
 TEST(slots_are_distinct_and_below_the_limit, ONCE)
 {
 	wg_task *tasks[3];

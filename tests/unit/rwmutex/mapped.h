@@ -10,7 +10,7 @@
 
 #include "segment/format.h"
 
-enum { MAPPED_ENTRIES = 1024 };
+enum { MAPPED_ENTRIES = WGI_ENTRIES_MAX };
 
 /* The mapping lasts until the end of the block. */
 #define MAP_MUTEX(name) \

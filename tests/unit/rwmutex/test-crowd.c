@@ -217,6 +217,60 @@ TEST(readers_and_writers_in_one_queue_recover_from_a_dead_holder, BACKENDS)
 	expect_results(writers, LENGTH(writers), WG_OWNER_DIED);
 }
 
+/* The records of sleepers that were killed long ago, which no wake has come to yet. */
+TEST(try_does_not_go_through_thousands_of_dead_waiters, ONCE)
+{
+	make_mutex();
+	kill_actor(process_after(do_lock));
+	expect_ok(truncate(FILE_OF(MUTEX), WGI_SIZE_FOR(WGI_ENTRIES_MAX)));
+	MAP_MUTEX(shared);
+
+	shared->capacity = shared->lock.queue_top = WGI_ENTRIES_MAX;
+	for (uint32_t i = 0; i < WGI_ENTRIES_MAX; i++)
+		shared->entries[i].waiter = (struct wgi_waiter_record){
+			.owner = shared->entries[0].seat.owner,
+			.ticket = i + 1,
+			.state = WGI_WAITER_ASLEEP,
+			.runs_by = (uint32_t)((now() - SECOND) / 1000),
+		};
+	expect_eq(try_lock(), WG_OWNER_DIED);
+	expect_eq(shared->entries[WGI_ENTRIES_MAX - 1].waiter.state, WGI_WAITER_ASLEEP);
+}
+
+/* A writer that takes 50 ms to go on may be passed. */
+static bool writer_keeps_its_turn(struct wgi_shared *shared)
+{
+	expect_ok(rlock_and_runlock());
+	expect_ok(do_lock());
+	actor *first = queued(do_lock), *second = queued(do_lock);
+	const int64_t start = now();
+
+	shared->lock.lease = start - SECOND;
+	expect_ok(do_unlock());
+	eventually(!is_busy(first) || !is_busy(second));
+
+	const bool in_order = is_busy(second), undisturbed = now() - start < 10 * MS;
+
+	expect(in_order || !undisturbed);
+	expect_ok(result_of(in_order ? first : second));
+	expect_ok(run(in_order ? first : second, do_unlock));
+	expect_ok(result_of(in_order ? second : first));
+	expect_ok(run(in_order ? second : first, do_unlock));
+	dismiss_actors();
+	return undisturbed;
+}
+
+TEST(writer_is_not_revoked_by_an_earlier_writers_lease, ONCE)
+{
+	make_mutex();
+	MAP_MUTEX(shared);
+
+	/* On one core, the waiter that the first wakes tends to run before the first goes on. */
+	pin_to_core(0);
+	for (int i = 0; i < 20; i++)
+		until_undisturbed(writer_keeps_its_turn(shared));
+}
+
 static void forget_readers(const struct wgi_shared *shared)
 {
 	for (int i = 0; i < LOCKS_TO_FORGET; i++)

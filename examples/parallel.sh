@@ -33,8 +33,7 @@ stop() {
 }
 
 # Created here, so that the wait has a group to find even with no files.
-group=parallel.$$
-wgctl create --reset "$group" || exit
+group=$(wgctl create --unique parallel) || exit
 trap 'wgctl wait --remove "$group" 2>/dev/null' EXIT
 trap 'stop HUP 129' HUP
 trap 'stop INT 130' INT

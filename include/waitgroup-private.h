@@ -6,6 +6,7 @@
 #ifndef WAITGROUP_PRIVATE_H
 #define WAITGROUP_PRIVATE_H
 
+#include <stdbool.h>
 #include <waitgroup.h>
 
 /* wg_leave(), with a reason for a status other than 0. */
@@ -65,6 +66,17 @@ int wgp_attach_as(void *object, pid_t pid);
  * 0 must be a negative errno, and ends the wait as a timeout would. NULL turns it off.
  */
 void wgp_while_waiting(void *object, int (*call)(void *context), void *context);
+
+struct wgp_glance {
+	uint64_t failures; /* ever, but for deaths that nobody has found */
+	uint64_t cleared;  /* how many of those have been */
+	uint32_t limit;
+	bool is_idle;
+	bool is_removed;
+};
+
+/* What can be told of a group with no system call. */
+struct wgp_glance wgp_glance(wg_group *group);
 
 /* A number that is the same at a later call only if no round has ended in between. */
 uint32_t wgp_round(wg_group *group);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "children/signals.h"
 #include "commands/commands.h"
@@ -63,7 +64,8 @@ static const struct command commands[] = {
 	{"list", cmd_list, NO_OPERANDS, OPT_JSON | OPT_NAMES | OPT_TYPE,
          .summary = "list the objects", .alias = "ls"},
 	{"watch", cmd_watch, ANY_NAMES, 0, .summary = "follow objects as they change"},
-	{"create", cmd_create, NAME_AND_COUNT, OPT_TYPE | OPT_MODE | OPT_IF_MISSING | OPT_RESET,
+	{"create", cmd_create, NAME_AND_COUNT,
+         OPT_TYPE | OPT_MODE | OPT_IF_MISSING | OPT_RESET | OPT_UNIQUE,
          .summary = "create a group, mutex, semaphore or lock table"},
 	{"remove", cmd_remove, SOME_NAMES, OPT_FORCE,
          .summary = "remove objects that are not in use", .alias = "rm"},
@@ -72,15 +74,46 @@ static const struct command commands[] = {
 	{0},
 };
 
+/* A job that changes directory must still find the same objects. Returns 0 or an errno. */
+static int export_directory(const struct request *request)
+{
+	const char *directory = request->directory ? request->directory : wg_directory();
+	char *current = NULL, *absolute = NULL;
+	int error = 0;
+
+	if (*directory != '/' && request->argv) {
+		current = getcwd(NULL, 0);
+		if (!current || asprintf(&absolute, "%s/%s", current, directory) < 0) {
+			error = errno;
+			absolute = NULL;
+		}
+	}
+	if (!error && (absolute || request->directory) &&
+	    setenv("WG_DIR", absolute ? absolute : directory, 1) != 0)
+		error = errno;
+	free(absolute);
+	free(current);
+	return error;
+}
+
 static int dispatch(const struct request *request)
 {
 	if (given(request, OPT_HELP))
 		return print_help(commands, request->command);
 	if (given(request, OPT_VERSION))
 		return print_version();
-	if (request->directory && setenv("WG_DIR", request->directory, 1) != 0)
-		return fail_system("cannot set WG_DIR", errno);
-	return request->command->run(request);
+
+	int error = export_directory(request);
+
+	return error ? fail_system("cannot set WG_DIR", error) : request->command->run(request);
+}
+
+/* The caller may be a loop in a pipeline, whose exit status nobody reads. */
+static void record_refusal(const struct request *request)
+{
+	if (request->name_count > 0 && (request->command->options & OPT_CLAIM) &&
+	    export_directory(request) == 0)
+		record_refused_launch(request);
 }
 
 int main(int argc, char **argv)
@@ -96,6 +129,8 @@ int main(int argc, char **argv)
 
 	if (status == 0)
 		status = dispatch(&request);
+	else
+		record_refusal(&request);
 	if (fflush(stdout) != 0 || ferror(stdout))
 		return fail_output(errno);
 	return status;

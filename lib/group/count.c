@@ -179,3 +179,14 @@ uint32_t wgp_round(wg_group *group)
 	return atomic_fetch_or(&group->handle.segment.shared->word, WGI_WORD_WAITING) &
 	       WGI_WORD_ROUND;
 }
+
+struct wgp_glance wgp_glance(wg_group *group)
+{
+	const struct wgi_segment *const segment = &group->handle.segment;
+	const bool is_idle = wgi_word_is_idle(atomic_load(&segment->shared->word));
+	const struct wgi_totals totals = wgi_totals_now(segment->shared);
+
+	return (struct wgp_glance){totals.failed, totals.cleared,
+	                           atomic_load(&segment->shared->limit), is_idle,
+	                           wgi_is_gone(segment)};
+}

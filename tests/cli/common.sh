@@ -184,8 +184,11 @@ isolated() {
 	"$1"
 }
 
+# A shell_* test runs once for each of these lines, which it is to put ahead of its script.
+preludes=('')
+
 run_tests() {
-	local function words backend sh=''
+	local function words backend sh='' prelude=''
 	while read -r function <&3; do
 		[[ $function =~ ${ONLY:-.} ]] || continue
 		words=${function#*_} sh=''
@@ -195,7 +198,10 @@ run_tests() {
 		fi
 		if [[ $function == shell_* ]]; then
 			for sh in bash dash; do
-				check "${words//_/ } ($sh)" isolated "$function" 3<&- </dev/null
+				for prelude in "${preludes[@]}"; do
+					check "${words//_/ } ($sh${prelude:+, $prelude})" isolated "$function" \
+						3<&- </dev/null
+				done
 			done
 			continue
 		fi

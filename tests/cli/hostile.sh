@@ -107,8 +107,8 @@ test_a_missing_directory_is_named() {
 	touch file
 	for words in 'create g' 'add g' 'wait g' 'run -b g true' 'lock l true' 'remove g' list gc watch; do
 		read -ra words <<<"$words"
-		errs "cannot use directory 'nowhere': No such file" env WG_DIR=nowhere wgctl "${words[@]}"
-		errs "cannot use directory 'file': Not a directory" wgctl --dir file "${words[@]}"
+		errs "cannot use directory '(.*/)?nowhere': No such file" env WG_DIR=nowhere wgctl "${words[@]}"
+		errs "cannot use directory '(.*/)?file': Not a directory" wgctl --dir file "${words[@]}"
 	done
 }
 

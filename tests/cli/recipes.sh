@@ -4,11 +4,20 @@
 # shellcheck disable=SC2016,SC2154 # scripts for other shells, and $sh from run_tests
 . "$(dirname "$0")/common.sh"
 
+preludes+=('set -e')
+
 # extract TITLE: writes the recipe to the file recipe.
 extract() {
+	echo "$prelude" >recipe
 	sed -n "/^\.Ss $1\$/,/^\.Ed/p" "$top/man/wgctl.1" | sed '1,/^\.Bd/d; $d; s/^\\&//; s/\\e/\\/g' \
-		>recipe
+		>>recipe
 	matches recipe wgctl
+}
+
+# unique PREFIX: the name of the one group that a recipe has made, once it has.
+unique() {
+	eventually sh -c "wgctl list --names | grep -q '^$1\\.'"
+	wgctl list --names | grep "^$1\\."
 }
 
 # script NAME BODY
@@ -58,7 +67,7 @@ shell_the_parallel_build_stops_at_a_killed_job_and_then_recovers() {
 		program) touch linked ;;
 	esac'
 	exits 1 env PATH="$PWD/bin:$PATH" "$sh" recipe
-	matches err "'build': 2 tasks failed"
+	matches err "'build\.[0-9a-zA-Z]+': 2 tasks failed"
 	matches err 'cc -c f2.c   exit status 137 '
 	matches err 'cc -c f4.c   died without finishing'
 	test ! -e linked
@@ -111,7 +120,7 @@ shell_the_daemon_drains_its_jobs_and_reports_the_one_that_crashed() {
 	printf '%s\n' good bad >&8
 	started good bad
 	kill -TERM $!
-	await_waiters jobs 1
+	await_waiters "$(unique jobs)" 1
 	kill -KILL "$(<bad.pid)"
 	end_job good
 	ends $! 1
@@ -127,6 +136,70 @@ shell_the_daemon_stops_a_job_that_outstays_the_drain() {
 	exits 1 "$sh" recipe <<<slow
 	matches err 'shutting down   canceled the group'
 	no_objects
+}
+
+shell_the_daemon_hears_SIGTERM_while_all_its_slots_are_full() {
+	extract 'Draining a daemon'
+	sed -i 's/-j 8/-j 1/; s/30s/10ms/' recipe
+	script handle 'exec job "$1"'
+	mkfifo queue
+	exec 8<>queue
+	env --default-signal "$sh" recipe <queue 2>report 8>&- &
+	printf '%s\n' running queued >&8
+	started running
+	await_waiters "$(unique jobs)" 1
+	kill -TERM $!
+	ends $! 1
+	is_gone "$(<running.pid)"
+	test ! -e queued.pid
+	no_objects
+}
+
+# twice TITLE STATUS: two runs at once share one folder of objects, and only the first has a failure.
+twice() {
+	local run pids=()
+	extract "$1"
+	for run in broken sound; do
+		rm -rf $run
+		mkdir $run
+		(cd $run && touch a.c a.in && for name in cc a.test handle prepare step proceed; do
+			script $name "[ -e ../$run.pid ] || { cd .. && job $run; }"
+		done)
+		sed -i 's/ 3 || exit$/ 1 || exit/' recipe
+		spawn -C $run RUN_ID="$run.$1" PATH="$PWD/$run:$PATH" sh -c 'echo job | "$0" ../recipe' "$sh"
+		pids+=($!)
+		started $run
+	done
+	end_job broken 3
+	ends "${pids[0]}" "$2"
+	end_job sound
+	ends "${pids[1]}" 0
+	rm ./*.pid ./*.end
+}
+
+shell_two_runs_of_a_recipe_at_once_keep_their_results_apart() {
+	twice 'Parallel build' 1
+	twice 'Stopping at the first failure' 1
+	twice 'Shell functions as tasks' 1
+	twice 'Draining a daemon' 1
+	twice Rendezvous 3
+	twice Barrier 1
+}
+
+shell_two_scripts_that_lock_take_turns() {
+	local first
+	extract 'A lock for part of a script'
+	script update 'job "$ME" && echo "$ME" >>log'
+	spawn ME=a "$sh" recipe
+	first=$!
+	started a
+	spawn ME=b "$sh" recipe
+	await_waiters db 1
+	end_job b
+	end_job a
+	ends $first 0
+	ends $! 0
+	same "$(xargs <log)" "a b"
 }
 
 shell_the_first_failed_test_stops_the_others() {
@@ -243,7 +316,7 @@ shell_the_parallel_example_stops_its_jobs_on_SIGTERM() {
 		rm -f ./*.pid
 		spawn "$sh" "$top/examples/parallel.sh" 2 job a b $queued 2>report
 		started a b
-		await_waiters "parallel.$!" 1
+		await_waiters "$(unique parallel)" 1
 		kill -TERM $!
 		ends $! 143
 		is_gone "$(<a.pid)"
@@ -255,7 +328,9 @@ shell_the_parallel_example_stops_its_jobs_on_SIGTERM() {
 }
 
 shell_the_parallel_example_fails_when_it_cannot_launch() {
-	errs "--jobs 'many'" "$sh" "$top/examples/parallel.sh" many true a b
+	exits 1 "$sh" "$top/examples/parallel.sh" many true a b
+	matches err "--jobs 'many'"
+	matches err 'a +exit status 125 \(could not be started\)'
 	no_objects
 }
 
@@ -265,7 +340,7 @@ shell_the_tests_fail_if_a_launcher_is_killed() {
 	script a.test 'exec job a'
 	script b.test true
 	spawn "$sh" recipe 2>report
-	await_waiters tests 1
+	await_waiters "$(unique tests)" 1
 	kill -KILL "$(pgrep -P $!)"
 	end_job a
 	ends $! 1

@@ -11,10 +11,10 @@ test_the_task_is_counted_and_labelled_with_its_command_line() {
 
 test_a_long_label_is_cut_between_characters() {
 	exits 1 wgctl run g false "x$(printf 'é%.0s' {1..400})" more
-	has g '.failures[0].label' "\"false x$(printf 'é%.0s' {1..60})\""
+	has g '.failures[0].label' "\"false x$(printf 'é%.0s' {1..27})...$(printf 'é%.0s' {1..28}) more\""
 	wgctl clear g
 	exits 1 wgctl run g false "$(printf 'é%.0s' {1..400})"
-	has g '.failures[0].label' "\"false $(printf 'é%.0s' {1..60})\""
+	has g '.failures[0].label' "\"false $(printf 'é%.0s' {1..28})...$(printf 'é%.0s' {1..31})\""
 }
 
 test_a_background_job_is_counted_before_run_returns() {

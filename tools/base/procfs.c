@@ -59,21 +59,57 @@ int procfs_open(pid_t pid, const char *file)
 struct command_line procfs_command_line(pid_t pid)
 {
 	struct command_line line = {{0}};
+	struct shortener words = {0};
+	char bytes[4096];
+	bool owes_space = false;
 	int fd = procfs_open(pid, "cmdline");
 
 	if (fd < 0)
 		return line;
-
-	ssize_t length = read(fd, line.text, sizeof(line.text) - 1);
-
-	close(fd);
-	while (length > 0 && !line.text[length - 1])
-		length--;
-	for (ssize_t i = 0; i < length; i++) {
-		if (!line.text[i])
-			line.text[i] = ' ';
+	for (ssize_t size; (size = read(fd, bytes, sizeof(bytes))) > 0;) {
+		for (ssize_t i = 0; i < size; i++) {
+			if (bytes[i] && owes_space)
+				shortener_append(&words, " ", 1);
+			shortener_append(&words, &bytes[i], bytes[i] != '\0');
+			owes_space = !bytes[i];
+		}
 	}
+	close(fd);
+	memcpy(line.text, shortener_finish(&words), sizeof(line.text));
 	return line;
+}
+
+/* Gives an empty text if the file cannot be read. */
+static void read_file(pid_t pid, const char *file, char *text, size_t size)
+{
+	int fd = procfs_open(pid, file);
+	ssize_t length = fd < 0 ? 0 : read(fd, text, size - 1);
+
+	text[length > 0 ? length : 0] = '\0';
+	if (fd >= 0)
+		close(fd);
+}
+
+bool procfs_is_suspended(pid_t pid)
+{
+	/* A wgctl, its reaper and the command. */
+	for (int depth = 0; depth < 3 && pid > 0; depth++) {
+		char text[256], children[32];
+
+		read_file(pid, "stat", text, sizeof(text));
+
+		const char *name_end = strrchr(text, ')');
+
+		if (name_end && (name_end[2] == 'T' || name_end[2] == 't'))
+			return true;
+		if (!strstr(text, " (wgctl) "))
+			return false;
+		/* The first child is the eldest. Later ones are orphans that it has adopted. */
+		snprintf(children, sizeof(children), "task/%d/children", (int)pid);
+		read_file(pid, children, text, sizeof(text));
+		pid = (pid_t)strtol(text, NULL, 10);
+	}
+	return false;
 }
 
 /* The line is "PID (NAME) STATE PARENT ...". NAME may hold any bytes. */

@@ -6,7 +6,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <sys/types.h>
-#include <waitgroup.h>
+
+#include "base/shortener.h"
 
 /* Unlike a DIR it allocates nothing, so it is safe after a fork() among several threads. */
 struct listing {
@@ -24,19 +25,21 @@ int listing_next(struct listing *listing);
 
 void listing_close(struct listing *listing);
 
-struct command_line {
-	/* Longer than a label, so that it is the library that cuts it, between characters. */
-	char text[2 * WG_LABEL_MAX];
-};
-
 /*
  * Opens /proc/PID/FILE for reading, close-on-exec, and returns as open() does. The descriptor
  * stands for that process even if its pid is reused.
  */
 int procfs_open(pid_t pid, const char *file);
 
-/* Its words with spaces between them. It is empty if it cannot be read. */
+struct command_line {
+	char text[WG_LABEL_MAX + 1];
+};
+
+/* Its words with spaces between them, as a label. It is empty if it cannot be read. */
 struct command_line procfs_command_line(pid_t pid);
+
+/* Whether the process is stopped, or is a wgctl that stands by a command that is. */
+bool procfs_is_suspended(pid_t pid);
 
 /* For the file "." of a process. Once it has been reaped, these give false and 0. */
 bool read_pids(int directory, pid_t *pid, pid_t *parent);

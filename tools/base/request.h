@@ -9,6 +9,7 @@
 #include <waitgroup.h>
 
 #include "base/common.h"
+#include "base/shortener.h"
 
 /* Bits of request.given. parsing/options.c says how each is spelt. */
 #define OPT_ALL             (UINT64_C(1) << 0)
@@ -51,6 +52,7 @@
 #define OPT_VERBOSE         (UINT64_C(1) << 37)
 #define OPT_VERSION         (UINT64_C(1) << 38)
 #define OPT_WAIT            (UINT64_C(1) << 39)
+#define OPT_UNIQUE          (UINT64_C(1) << 40)
 
 /* A command line that has passed every check of form, with defaults filled in. */
 struct request {
@@ -60,7 +62,9 @@ struct request {
 	size_t name_count;
 	char *const *argv; /* the program to run */
 	const char *directory;
-	const char *label;
+	const char *label; /* fit for the library, in `label_buffer` */
+	const char *whole_label;
+	struct shortener label_buffer;
 	enum wg_type type;
 	bool has_number;
 	int64_t number; /* the operand after the name */

@@ -24,7 +24,7 @@ static int take(struct hold *hold, int64_t deadline)
 	if (result == 0)
 		result = wgp_attach_as(hold->object.mutex, hold->pid);
 	if (result == 0)
-		result = await_turn(request, &hold->object, deadline, attempt, hold);
+		result = await_turn(request, &hold->object, deadline, attempt, NULL, hold);
 	if (result < 0)
 		return result;
 	hold->owner_died = result == WG_OWNER_DIED;

@@ -29,7 +29,7 @@ static int take(struct hold *hold, int64_t deadline)
 		result = wg_set_limit(hold->object.group, (uint32_t)request->jobs);
 	if (result != 0)
 		return result;
-	return await_turn(request, &hold->object, deadline, attempt, hold);
+	return await_turn(request, &hold->object, deadline, attempt, NULL, hold);
 }
 
 /* Work that never became a task must fail the wait, and leave no unit for it to hang on. */

@@ -1,11 +1,17 @@
 /* SPDX-License-Identifier: MIT */
 /* The commands that make and unmake objects: create, remove and gc. */
 #include <errno.h>
+#include <signal.h>
+#include <sys/random.h>
+#include <unistd.h>
 
+#include "base/clock.h"
 #include "commands/commands.h"
 #include "objects/retry.h"
 #include "output/error.h"
 #include "output/text.h"
+
+enum { SUFFIX_LENGTH = 8, UNIQUE_TRIES = 100 };
 
 static int create(const struct request *request)
 {
@@ -31,6 +37,48 @@ static int replace(const struct request *request)
 	return result == -EEXIST ? -EIDRM : result;
 }
 
+/* Fills the text with letters and digits that another run is unlikely to draw. */
+static void draw_suffix(char *text, size_t length)
+{
+	static const char alphabet[] =
+		"0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
+	uint64_t bits = 0;
+
+	if (getrandom(&bits, sizeof(bits), GRND_NONBLOCK) != sizeof(bits))
+		bits = (uint64_t)clock_now() * (uint64_t)getpid();
+	for (size_t i = 0; i < length; i++, bits /= sizeof(alphabet) - 1)
+		text[i] = alphabet[bits % (sizeof(alphabet) - 1)];
+}
+
+static int create_unique(const struct request *request)
+{
+	char name[WG_NAME_MAX + 1];
+	const char *const names[] = {name};
+	struct request named = *request;
+	const int length =
+		snprintf(name, sizeof(name), "%s.%*s", request->names[0], SUFFIX_LENGTH, "");
+	int result = -EEXIST;
+
+	if (length > WG_NAME_MAX)
+		return fail("the prefix is too long for --unique (use at most %d bytes)",
+		            WG_NAME_MAX - SUFFIX_LENGTH - 1);
+	named.names = names;
+	for (int tries = 0; result == -EEXIST && tries < UNIQUE_TRIES; tries++) {
+		draw_suffix(name + length - SUFFIX_LENGTH, SUFFIX_LENGTH);
+		result = create(&named);
+	}
+	if (result != 0)
+		return fail_object(name, request->type, result);
+	signal(SIGPIPE, SIG_IGN);
+	print_name_line(name);
+	if (fflush(stdout) == 0)
+		return 0;
+	/* Nobody knows the name, so nobody would ever remove it. */
+	result = fail_output(errno);
+	wg_unlink(name);
+	return result;
+}
+
 int cmd_create(const struct request *request)
 {
 	const char *name = request->names[0];
@@ -43,6 +91,8 @@ int cmd_create(const struct request *request)
 	    (!request->has_number || request->number < 1 || request->number > WG_LOCKS_MAX))
 		return fail("a lock table takes a count (give 1 to %d after the name)",
 		            WG_LOCKS_MAX);
+	if (given(request, OPT_UNIQUE))
+		return create_unique(request);
 	do
 		result = given(request, OPT_RESET) ? replace(request) : create(request);
 	while (retry_if_removed(&retry, NULL, &result));

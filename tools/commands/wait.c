@@ -1,29 +1,51 @@
 /* SPDX-License-Identifier: MIT */
-/* wait: for one group or many, with a report of what failed or is still outstanding. */
+/*
+ * wait: for one group or many, with a report of what failed or is still outstanding.
+ *
+ * The end of one round of each group is not always the end of the work. A job of one group may
+ * start another in a group that has already finished, and a launcher in the queue of -j is no task
+ * yet. So the wait takes a group up again and again, until it has seen them all finished at one
+ * instant, with empty queues. Only a group that is waited for alone and has no limit needs no such
+ * proof. Its wait ends with its round, even if the next has begun, as a barrier needs.
+ */
 #include <errno.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <sys/resource.h>
+#include <waitgroup-private.h>
 
 #include "base/clock.h"
 #include "commands/commands.h"
+#include "jobs/nesting.h"
 #include "output/details.h"
 #include "output/error.h"
 #include "output/progress.h"
+#include "output/refusal.h"
 #include "output/text.h"
+
+#define LAUNCHER_POLL (5 * MILLISECOND)
+/* How often --fail-fast looks at the groups that have finished, for new work. */
+#define FINISHED_POLL (50 * MILLISECOND)
 
 struct member {
 	const char *name;
 	wg_group *group;
-	bool reported;
+	bool has_finished;
+	bool has_failed;
+	uint64_t accounted; /* its failures up to this one have been reported, or were cleared
+	                       before */
+	uint32_t round;
 };
 
 struct wait {
 	const struct request *request;
 	struct member *members;
 	size_t count;
+	size_t unfinished;
 	int64_t deadline;
 	unsigned flags;
+	int64_t warn_at;           /* of a job that waits for its own group */
 	wg_waitset *set;           /* NULL for a plain wait on one group, which needs no thread */
 	struct progress *progress; /* NULL without --progress */
 };
@@ -33,34 +55,40 @@ static bool is_task_failure(int result)
 	return result == -EOWNERDEAD || result == -ECANCELED;
 }
 
-static void report_failures(const char *name, const wg_status *status)
+static bool has_new_failures(const struct member *member)
 {
-	size_t stopped = count_failures(status, WG_REASON_STOPPED);
-	/* Once jobs are being stopped, those that are not listed are no longer taken for causes. */
-	uint64_t failed = (stopped ? status->failure_count : status->failed) - stopped;
-
-	if (status->canceled && failed)
-		failed--;
-	if (status->canceled && failed)
-		complain("'%s' was canceled, and %" PRIu64 " task%s failed", name, failed,
-		         plural(failed));
-	else if (status->canceled)
-		complain("'%s' was canceled", name);
-	else if (failed)
-		complain("'%s': %" PRIu64 " task%s failed", name, failed, plural(failed));
-	else
-		complain("'%s': a failure or a cancel was cleared", name);
-	print_failures(stderr, status);
+	return wgp_glance(member->group).failures > member->accounted;
 }
 
-static int report_result(const struct member *member, int result)
+static void make_way(const struct wait *wait)
+{
+	if (wait->progress)
+		progress_make_way(wait->progress, false);
+}
+
+/* Leaves the final state of the bar above whatever is said next. */
+static void end_progress(struct wait *wait)
+{
+	if (wait->progress)
+		progress_make_way(wait->progress, true);
+	progress_free(wait->progress);
+	wait->progress = NULL;
+}
+
+/* A group that finishes again is reported again only if it has more failures. */
+static int report_result(const struct wait *wait, struct member *member, int result)
 {
 	wg_status *status = NULL;
 
+	if (is_task_failure(result) && member->has_failed && !has_new_failures(member))
+		return EXIT_TASK_FAILED;
+	make_way(wait);
 	if (!is_task_failure(result))
 		return fail_object(member->name, WG_TYPE_GROUP, result);
+	member->has_failed = true;
+	member->accounted = wgp_glance(member->group).failures;
 	if (wg_group_status(member->group, &status) == 0 && status->failed)
-		report_failures(member->name, status);
+		report_group_failures(member->name, status);
 	else
 		complain("'%s': a task %s, and its record is no longer there", member->name,
 		         result == -EOWNERDEAD ? "died" : "failed");
@@ -80,34 +108,93 @@ static void report_outstanding(const struct member *member)
 	         member->name, status->count, status->task_count,
 	         status->count - (int64_t)status->task_count);
 	print_tasks(stderr, status);
-	if (status->failed)
-		report_failures(member->name, status);
+	print_waiting(stderr, status);
+	if (status->failed && has_new_failures(member))
+		report_group_failures(member->name, status);
 	wg_status_free(status);
 }
 
-static int report_timeout(const struct wait *wait)
+static int report_timeout(struct wait *wait)
 {
+	end_progress(wait);
 	for (size_t i = 0; i < wait->count; i++) {
-		if (!wait->members[i].reported)
+		if (!wait->members[i].has_finished)
 			report_outstanding(&wait->members[i]);
 	}
 	return EXIT_TIMED_OUT;
 }
 
+static int warn_if_due(void *context)
+{
+	struct wait *wait = context;
+
+	if (time_until(wait->warn_at) > 0)
+		return 0;
+	wait->warn_at = WG_FOREVER;
+	make_way(wait);
+	for (size_t i = 0; i < wait->count; i++) {
+		if (!wait->members[i].has_finished)
+			warn_if_inside(wait->members[i].name, wait->members[i].group);
+	}
+	return 0;
+}
+
+static int64_t least(int64_t a, int64_t b)
+{
+	return a < b ? a : b;
+}
+
+/* Returns 0 or a negative errno. */
+static int take_up(struct wait *wait, struct member *member)
+{
+	member->has_finished = false;
+	wait->unfinished++;
+	return wait->set ? wg_waitset_add(wait->set, member->group, wait->flags, member) : 0;
+}
+
+/* The library cannot wait for an idle group to fail. Returns how soon to look again. */
+static int64_t take_up_restarted(struct wait *wait)
+{
+	if (!(wait->flags & WG_FAIL_FAST) || wait->unfinished == wait->count)
+		return WG_FOREVER;
+	for (struct member *member = wait->members; member < wait->members + wait->count;
+	     member++) {
+		if (member->has_finished &&
+		    (!wgp_glance(member->group).is_idle || has_new_failures(member)) &&
+		    take_up(wait, member) != 0) {
+			/* It is left to the proof, which meets the error again. */
+			member->has_finished = true;
+			wait->unfinished--;
+		}
+	}
+	return FINISHED_POLL;
+}
+
 /* Returns the next member to finish, or NULL with why there is none in *result. */
-static struct member *next_report(const struct wait *wait, int *result)
+static struct member *next_report(struct wait *wait, int *result)
 {
 	if (!wait->set) {
+		wgp_while_waiting(wait->members->group, warn_if_due, wait);
 		*result =
 			wg_timedwait(wait->members->group, time_until(wait->deadline), wait->flags);
+		wgp_while_waiting(wait->members->group, NULL, NULL);
 		return *result == -ETIMEDOUT ? NULL : wait->members;
 	}
 	for (;;) {
-		int64_t rest = wait->progress ? progress_refresh(wait->progress) : WG_FOREVER;
-		int64_t left = time_until(wait->deadline);
 		void *cookie;
-		int error =
-			wg_waitset_next(wait->set, left < rest ? left : rest, 0, &cookie, result);
+
+		/* A report that is ready goes before any of the chores. */
+		if (wg_waitset_next(wait->set, 0, 0, &cookie, result) == 0)
+			return cookie;
+		warn_if_due(wait);
+
+		int64_t rest = least(take_up_restarted(wait), time_until(wait->warn_at));
+
+		if (wait->progress)
+			rest = least(rest, progress_refresh(wait->progress));
+
+		int64_t left = time_until(wait->deadline);
+		int error = wg_waitset_next(wait->set, least(left, rest), 0, &cookie, result);
 
 		if (error == 0)
 			return cookie;
@@ -118,30 +205,103 @@ static struct member *next_report(const struct wait *wait, int *result)
 	}
 }
 
-static int collect_reports(const struct wait *wait)
+/* Another waiter's --remove ends a round too, and empties the queue. */
+static bool is_settled(const struct member *member, bool *has_queue)
 {
-	bool any = given(wait->request, OPT_ANY);
-	int status = 0;
+	wg_status *status;
 
-	for (size_t left = wait->count; left > 0; left--) {
+	if (wg_group_status(member->group, &status) != 0)
+		return false;
+
+	const bool is_idle = status->count == 0, is_queued = status->waiting_count > 0;
+	const bool is_same = !is_queued && wgp_round(member->group) == member->round;
+
+	wg_status_free(status);
+	*has_queue |= is_idle && is_queued;
+	return is_idle && (is_same || wgp_glance(member->group).is_removed) &&
+	       !has_new_failures(member);
+}
+
+/*
+ * The proof. Each group is seen idle twice, with no round's end in between, so all were idle at the
+ * instant between the two looks. A launcher leaves the queue only once it has a task or has
+ * recorded its failure, so one that the first look misses is seen by the second. A member that
+ * fails the proof is no longer finished.
+ */
+static bool have_finished_together(const struct wait *wait, struct member *members, size_t count)
+{
+	bool has_queue = false;
+	bool finished = true;
+
+	for (size_t i = 0; i < count; i++)
+		members[i].round = wgp_round(members[i].group);
+	for (size_t i = 0; i < 2 * count; i++) {
+		struct member *member = &members[i % count];
+
+		member->has_finished = member->has_finished && is_settled(member, &has_queue);
+		finished &= member->has_finished;
+	}
+	/* Nothing wakes us when a launcher comes out of the queue, and it may be stopped there. */
+	if (has_queue)
+		poll(NULL, 0,
+		     (int)(least(time_until(wait->deadline), LAUNCHER_POLL) / MILLISECOND));
+	return finished;
+}
+
+/* Returns 0 or an exit status. */
+static int take_up_unfinished(struct wait *wait, struct member *members, size_t count)
+{
+	for (struct member *member = members; member < members + count; member++) {
+		int result = member->has_finished ? 0 : take_up(wait, member);
+
+		if (result != 0)
+			return report_result(wait, member, result);
+	}
+	return 0;
+}
+
+static int await_all(struct wait *wait)
+{
+	/* With --any, each group is a wait of its own. */
+	const bool any = given(wait->request, OPT_ANY);
+	const size_t count = any ? 1 : wait->count;
+	int status = take_up_unfinished(wait, wait->members, wait->count);
+
+	for (bool is_late = false; status != EXIT_ERROR;) {
 		int result;
 		struct member *member = next_report(wait, &result);
-		bool failed = is_task_failure(result);
-		bool last = left == 1 || any || (failed ? wait->flags & WG_FAIL_FAST : result != 0);
 
-		if (wait->progress && (last || failed))
-			progress_make_way(wait->progress, last);
 		if (!member && result == -ETIMEDOUT)
 			return report_timeout(wait);
 		if (!member)
 			return fail_object(wait->members->name, WG_TYPE_GROUP, result);
-		member->reported = true;
+		member->has_finished = true;
+		wait->unfinished--;
+
+		struct member *const together = any ? member : wait->members;
+		const bool needs_proof = count > 1 || wgp_glance(member->group).limit != 0;
+
+		/* It failed while we were not waiting for it, and has been cleared since. */
+		if (result == 0 && needs_proof && has_new_failures(member))
+			result = -ECANCELED;
 		if (result != 0)
-			status = report_result(member, result);
-		if (any && status != EXIT_ERROR)
-			print_name_line(member->name);
-		if (last)
+			status = report_result(wait, member, result);
+
+		const bool stops =
+			status == EXIT_ERROR || (result != 0 && (wait->flags & WG_FAIL_FAST));
+
+		if (!stops && !any && wait->unfinished > 0)
+			continue;
+		if (stops || !needs_proof || have_finished_together(wait, together, count)) {
+			if (any && status != EXIT_ERROR)
+				print_name_line(member->name);
 			break;
+		}
+		if (is_late)
+			return report_timeout(wait);
+		is_late = time_until(wait->deadline) == 0;
+		if (take_up_unfinished(wait, together, count) != 0)
+			status = EXIT_ERROR;
 	}
 	return status;
 }
@@ -170,11 +330,12 @@ static int open_members(const struct wait *wait)
 
 		if (result != 0)
 			return fail_object(member->name, WG_TYPE_GROUP, result);
+		member->accounted = wgp_glance(member->group).cleared;
 	}
 	return 0;
 }
 
-static int fill_set(struct wait *wait)
+static int make_set(struct wait *wait)
 {
 	int result = wg_waitset_new(&wait->set);
 
@@ -185,15 +346,8 @@ static int fill_set(struct wait *wait)
 		if (!wait->progress)
 			return fail_system("cannot show progress", ENOMEM);
 	}
-	for (size_t i = 0; i < wait->count; i++) {
-		struct member *member = &wait->members[i];
-
-		result = wg_waitset_add(wait->set, member->group, wait->flags, member);
-		if (result != 0)
-			return fail_object(member->name, WG_TYPE_GROUP, result);
-		if (wait->progress)
-			progress_follow(wait->progress, member->group);
-	}
+	for (size_t i = 0; wait->progress && i < wait->count; i++)
+		progress_follow(wait->progress, wait->members[i].group);
 	return 0;
 }
 
@@ -201,7 +355,9 @@ static int remove_finished(const struct wait *wait, int status)
 {
 	for (size_t i = 0; i < wait->count; i++) {
 		const struct member *member = &wait->members[i];
-		int result = member->reported ? wg_unlink_finished(member->group) : 0;
+		int result = member->has_finished && !has_new_failures(member)
+		                     ? wg_unlink_finished(member->group)
+		                     : 0;
 
 		/* A new round may have begun, or another waiter may have been first. */
 		if (result != 0 && result != -EBUSY && result != -EIDRM)
@@ -218,6 +374,7 @@ int cmd_wait(const struct request *request)
 		.count = request->name_count,
 		.deadline = deadline_after(request->timeout_ns),
 		.flags = flag_if(request, OPT_FAIL_FAST, WG_FAIL_FAST),
+		.warn_at = deadline_after(NESTING_WARNS_AFTER),
 	};
 
 	if (!wait.members)
@@ -226,10 +383,10 @@ int cmd_wait(const struct request *request)
 	int status = open_members(&wait);
 
 	if (status == 0 && (wait.count > 1 || given(request, OPT_PROGRESS)))
-		status = fill_set(&wait);
+		status = make_set(&wait);
 	if (status == 0)
-		status = collect_reports(&wait);
-	progress_free(wait.progress);
+		status = await_all(&wait);
+	end_progress(&wait);
 	wg_waitset_free(wait.set);
 	if (status != EXIT_ERROR && given(request, OPT_REMOVE))
 		status = remove_finished(&wait, status);

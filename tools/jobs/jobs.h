@@ -9,4 +9,7 @@ int cmd_lock(const struct request *request);
 int cmd_run(const struct request *request);
 int cmd_sem_run(const struct request *request);
 
+/* For a run or a join that has a name, but whose command line was refused. */
+void record_refused_launch(const struct request *request);
+
 #endif

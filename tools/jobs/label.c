@@ -8,36 +8,16 @@
 
 #include "output/text.h"
 
-#define UTF8_LONGEST 4
-
-static bool continues_character(char byte)
+const char *job_label(const struct request *request, struct shortener *buffer)
 {
-	return ((unsigned char)byte & 0xc0) == 0x80;
-}
-
-const char *job_label(const struct request *request, struct label_buffer *buffer)
-{
-	char *const text = buffer->text;
-	size_t used = 0;
-
 	if (request->label)
 		return request->label;
-	for (char *const *word = request->argv; *word && used <= WG_LABEL_MAX; word++) {
-		if (word != request->argv)
-			text[used++] = ' ';
-
-		size_t length = strnlen(*word, WG_LABEL_MAX + 1 - used);
-
-		memcpy(text + used, *word, length);
-		used += length;
+	*buffer = (struct shortener){0};
+	for (char *const *word = request->argv; word && *word; word++) {
+		shortener_append(buffer, " ", word != request->argv);
+		shortener_append(buffer, *word, strlen(*word));
 	}
-	if (used > WG_LABEL_MAX) {
-		used = WG_LABEL_MAX;
-		while (used > WG_LABEL_MAX + 1 - UTF8_LONGEST && continues_character(text[used]))
-			used--;
-	}
-	text[used] = '\0';
-	return text;
+	return shortener_finish(buffer);
 }
 
 char *make_tag(const char *label)

@@ -5,12 +5,8 @@
 
 #include "base/request.h"
 
-struct label_buffer {
-	char text[WG_LABEL_MAX + 1];
-};
-
-/* That of --label, or else the command line, which is put in the buffer and cut as a label is. */
-const char *job_label(const struct request *request, struct label_buffer *buffer);
+/* That of --label, or else the command line, which is put in the buffer. */
+const char *job_label(const struct request *request, struct shortener *buffer);
 
 /* The label, escaped so that it is one field of one line, and a tab. NULL without memory. */
 char *make_tag(const char *label);

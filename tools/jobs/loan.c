@@ -12,13 +12,12 @@ struct ending run_with_loan(const struct request *request, const struct object *
 {
 	const enum wg_type type = object->mutex ? WG_TYPE_MUTEX : WG_TYPE_SEM;
 	const int loan = object->mutex ? wg_mutex_lend(object->mutex) : wg_sem_lend(object->sem);
-	struct label_buffer label;
+	struct shortener label;
 	struct child child;
 
 	if (loan < 0)
 		return (struct ending){.status = fail_object(request->names[0], type, loan)};
-	wgp_set_label(object->mutex ? (void *)object->mutex : object->sem,
-	              job_label(request, &label));
+	wgp_set_label(object_handle(object), job_label(request, &label));
 	child_start(&child, request, (struct child_setup){.loan = loan});
 	while (child.phase != CHILD_OVER)
 		child_step(&child, WG_FOREVER);

@@ -26,7 +26,8 @@ static int try_to_lock(const struct request *request, int64_t deadline, struct o
 	if (result != 0)
 		return result;
 	return await_turn(request, object, deadline,
-	                  given(request, OPT_SHARED) ? lock_shared : lock_exclusive, object->mutex);
+	                  given(request, OPT_SHARED) ? lock_shared : lock_exclusive, NULL,
+	                  object->mutex);
 }
 
 static struct ending run_locked(const struct request *request, const struct object *object,

@@ -4,23 +4,16 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+#include <waitgroup-private.h>
 
-#include "base/clock.h"
 #include "base/procfs.h"
 #include "children/descriptors.h"
 #include "output/error.h"
 
 #define ANCESTORS_MAX 256
-/*
- * A brief wait at a group's limit is the usual thing, and is spared the search. To search is to
- * queue again, so it must come early, before others have lined up behind us.
- */
-#define BRIEF_WAIT (10 * MILLISECOND)
-/* A shell and its background functions may well take turns, and are not warned for that. */
-#define LONG_WAIT SECOND
-
 struct ancestors {
 	size_t count;
 	pid_t pids[ANCESTORS_MAX];
@@ -41,10 +34,10 @@ static bool init_has_mapped(const char *name)
 	return found;
 }
 
-static void list_ancestors(struct ancestors *ancestors)
+static void list_ancestors(struct ancestors *ancestors, pid_t parent)
 {
 	ancestors->count = 0;
-	for (pid_t pid = getppid(); pid > 0 && ancestors->count < ANCESTORS_MAX;) {
+	for (pid_t pid = parent; pid > 0 && ancestors->count < ANCESTORS_MAX;) {
 		int directory = procfs_open(pid, ".");
 
 		ancestors->pids[ancestors->count++] = pid;
@@ -62,70 +55,128 @@ static bool is_ancestor(const struct ancestors *ancestors, pid_t pid, const char
 	return false;
 }
 
-/* One holder of a mutex is enough to keep us out, but any permit or task that ends lets us in. */
-static pid_t find_blocking_ancestor(const wg_status *status, const char *name)
+static size_t count_owners(const wg_status *status)
 {
-	const bool group = status->type == WG_TYPE_GROUP;
-	const size_t count = group ? status->task_count : status->holder_count;
-	struct ancestors ancestors;
-	pid_t found = 0;
-
-	list_ancestors(&ancestors);
-	for (size_t i = 0; i < count; i++) {
-		pid_t pid = group ? status->tasks[i]->pid : status->holders[i]->pid;
-
-		if (is_ancestor(&ancestors, pid, name))
-			found = pid;
-		else if (status->type != WG_TYPE_MUTEX)
-			return 0;
-	}
-	return found;
+	return status->type == WG_TYPE_GROUP ? status->task_count : status->holder_count;
 }
 
-static pid_t ancestor_in_the_way(const struct object *object, const char *name)
+static pid_t owner_at(const wg_status *status, size_t index)
+{
+	return status->type == WG_TYPE_GROUP ? status->tasks[index]->pid
+	                                     : status->holders[index]->pid;
+}
+
+/* A task or holder that is an ancestor of this process, or 0. */
+static pid_t find_own_ancestor(const wg_status *status, const char *name)
+{
+	struct ancestors ancestors;
+
+	list_ancestors(&ancestors, getppid());
+	for (size_t i = 0; i < count_owners(status); i++) {
+		if (is_ancestor(&ancestors, owner_at(status, i), name))
+			return owner_at(status, i);
+	}
+	return 0;
+}
+
+/* Whether each task or holder has a descendant that waits: this process, or one in the queue. */
+static bool all_owners_wait(const wg_status *status, const char *name)
+{
+	size_t left = count_owners(status);
+	bool *waits = calloc(left + 1, sizeof(*waits));
+	struct ancestors ancestors;
+
+	for (size_t waiter = 0; waits && left > 0 && waiter <= status->waiting_count; waiter++) {
+		list_ancestors(&ancestors, waiter == 0 ? getppid() : status->waiting[waiter - 1]);
+		for (size_t i = 0; i < count_owners(status); i++) {
+			if (!waits[i] && is_ancestor(&ancestors, owner_at(status, i), name)) {
+				waits[i] = true;
+				left--;
+			}
+		}
+	}
+	free(waits);
+	return left == 0;
+}
+
+struct turn {
+	const char *name;
+	const struct object *object;
+	int (*interrupt)(void *context);
+	void *context;
+	int64_t look_at; /* WG_FOREVER once there is nothing more to say */
+	int64_t interval;
+};
+
+/* One holder of a mutex is enough to keep us out, but any permit or task that ends lets us in. */
+static void look_for_deadlock(struct turn *turn)
 {
 	wg_status *status;
 
-	if (object_status(object, &status) != 0)
-		return 0;
+	turn->look_at = WG_FOREVER;
+	if (object_status(turn->object, &status) != 0)
+		return;
 
-	pid_t pid = find_blocking_ancestor(status, name);
+	const pid_t pid = find_own_ancestor(status, turn->name);
 
-	wg_status_free(status);
-	return pid;
-}
-
-static void warn_if_nested(const struct object *object, const char *name)
-{
-	pid_t pid = ancestor_in_the_way(object, name);
-
-	if (pid)
+	if (pid && (status->type == WG_TYPE_MUTEX || all_owners_wait(status, turn->name))) {
 		complain("warning: '%s' is held by pid %d, an ancestor of this process, which may "
 		         "be waiting for it (use another name for the inner command)",
-		         name, (int)pid);
+		         turn->name, (int)pid);
+	} else if (pid) {
+		/* The other jobs may yet come to wait as we do. */
+		turn->look_at = deadline_after(turn->interval);
+		turn->interval += turn->interval / 4;
+	}
+	wg_status_free(status);
 }
 
-static int64_t at_most(int64_t timeout_ns, int64_t deadline)
+static int after_sleep(void *context)
 {
-	int64_t left = time_until(deadline);
+	struct turn *turn = context;
 
-	return left < timeout_ns ? left : timeout_ns;
+	if (time_until(turn->look_at) == 0)
+		look_for_deadlock(turn);
+	return turn->interrupt ? turn->interrupt(turn->context) : 0;
 }
 
 int await_turn(const struct request *request, const struct object *object, int64_t deadline,
-               attempt_fn *attempt, void *context)
+               attempt_fn *attempt, int (*interrupt)(void *context), void *context)
 {
 	const bool gives_up_silently =
 		given(request, OPT_CONFLICT_STATUS) && deadline != WG_FOREVER;
-	const char *name = request->names[0];
-	int result = attempt(context, object->group ? at_most(BRIEF_WAIT, deadline) : 0);
+	struct turn turn = {
+		.name = request->names[0],
+		.object = object,
+		.interrupt = interrupt,
+		.context = context,
+		.look_at = deadline_after(gives_up_silently ? WG_FOREVER : NESTING_WARNS_AFTER),
+		.interval = NESTING_WARNS_AFTER,
+	};
 
-	if (result == -ETIMEDOUT && !gives_up_silently && ancestor_in_the_way(object, name)) {
-		result = attempt(context, at_most(LONG_WAIT, deadline));
-		if (result == -ETIMEDOUT)
-			warn_if_nested(object, name);
-	}
-	if (result == -ETIMEDOUT && time_until(deadline) > 0)
-		result = attempt(context, time_until(deadline));
+	wgp_while_waiting(object_handle(object), after_sleep, &turn);
+
+	int result = attempt(context, time_until(deadline));
+
+	wgp_while_waiting(object_handle(object), NULL, NULL);
+	if (result == -ETIMEDOUT && turn.look_at != WG_FOREVER)
+		look_for_deadlock(&turn);
 	return result;
+}
+
+void warn_if_inside(const char *name, wg_group *group)
+{
+	wg_status *status;
+
+	if (wg_group_status(group, &status) != 0)
+		return;
+
+	const pid_t pid = find_own_ancestor(status, name);
+
+	if (pid)
+		complain(
+			"warning: pid %d, an ancestor of this process, is a task of '%s', so this "
+			"wait may be waiting for itself (give the inner jobs a group of their own)",
+			(int)pid, name);
+	wg_status_free(status);
 }

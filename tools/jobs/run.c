@@ -7,6 +7,8 @@
  *
  *     what went wrong                          what the group records
  *     no task was made: no space, no fork      the launcher records a failed launch
+ *     its command line was refused             the same, if the group exists
+ *     a signal ended it in the queue of -j     the same, with 128 plus the signal's number
  *     the command could not be started         the task ends with 125, 126 or 127
  *     the supervisor was killed                a death
  *     a cancel, or --fail-fast                 nothing more, since it has a failure already
@@ -23,6 +25,7 @@
 #include "jobs/jobs.h"
 #include "jobs/label.h"
 #include "jobs/nesting.h"
+#include "jobs/queued.h"
 #include "objects/retry.h"
 #include "output/error.h"
 #include "output/refusal.h"
@@ -30,10 +33,11 @@
 struct job {
 	const struct request *request;
 	const char *label;
-	struct label_buffer command_line;
+	struct shortener command_line;
 	char *tag;
 	struct object object;
 	wg_task *task; /* NULL in the launcher of a background job */
+	sigset_t mask; /* that wgctl was given */
 	struct handshake handshake;
 	struct child child;
 	struct failure_watch watch;
@@ -44,7 +48,8 @@ static int prepare(struct job *job)
 {
 	const struct request *request = job->request;
 
-	if (given(request, OPT_TAG) && (job->tag = make_tag(job->label)) == NULL)
+	if (given(request, OPT_TAG) &&
+	    (job->tag = make_tag(request->whole_label ? request->whole_label : job->label)) == NULL)
 		return fail_system("cannot make the tag", ENOMEM);
 	if (given(request, OPT_BACKGROUND))
 		return detach_prepare(&job->handshake, given(request, OPT_STDIN));
@@ -71,6 +76,20 @@ static int make_task(void *context, int64_t timeout_ns)
 	return wgp_join(job->object.group, job->label, timeout_ns, flags, &job->task);
 }
 
+/* The failure is on record before we leave the queue, so that no wait can pass in between. */
+static int end_if_signaled(void *context)
+{
+	const struct job *job = context;
+	const int number = take_fatal_signal(&job->mask);
+
+	if (number == 0)
+		return 0;
+	wgp_while_waiting(job->object.group, NULL, NULL);
+	wgp_fail_launch(job->object.group, job->label, EXIT_SIGNAL_BASE + number,
+	                flag_if(job->request, OPT_CLAIM, WG_CLAIM));
+	die_of(number);
+}
+
 static int try_to_join(struct job *job, int64_t deadline)
 {
 	int result = open_group(job);
@@ -79,7 +98,12 @@ static int try_to_join(struct job *job, int64_t deadline)
 		result = wg_set_limit(job->object.group, (uint32_t)job->request->jobs);
 	if (result != 0)
 		return result;
-	return await_turn(job->request, &job->object, deadline, make_task, job);
+	hold_fatal_signals(&job->mask);
+	result = await_turn(job->request, &job->object, deadline, make_task, end_if_signaled, job);
+	if (result < 0)
+		end_if_signaled(job);
+	release_fatal_signals(&job->mask);
+	return result;
 }
 
 static void record_failed_launch(const struct job *job, int error)
@@ -190,4 +214,15 @@ int cmd_run(const struct request *request)
 	if (job.task && given(request, OPT_BACKGROUND))
 		_exit(ending.status);
 	return child_conclude(request, ending);
+}
+
+void record_refused_launch(const struct request *request)
+{
+	struct shortener label;
+	struct object object;
+
+	if (object_open(&object, request, WG_TYPE_GROUP, 0, 0) == 0)
+		wgp_fail_launch(object.group, job_label(request, &label), EXIT_ERROR,
+		                flag_if(request, OPT_CLAIM, WG_CLAIM));
+	object_close(&object);
 }

@@ -42,7 +42,7 @@ static int try_to_acquire(const struct request *request, int64_t deadline, struc
 		result = check_permits(request, object->sem);
 	if (result != 0)
 		return result;
-	return await_turn(request, object, deadline, acquire, object->sem);
+	return await_turn(request, object, deadline, acquire, NULL, object->sem);
 }
 
 static struct ending run_with_permit(const struct request *request, const struct object *object)

@@ -37,6 +37,15 @@ int object_create(const struct request *request, enum wg_type type, unsigned fla
 	return result;
 }
 
+void *object_handle(const struct object *object)
+{
+	if (object->mutex)
+		return object->mutex;
+	if (object->sem)
+		return object->sem;
+	return object->locks ? (void *)object->locks : object->group;
+}
+
 int object_status(const struct object *object, wg_status **status)
 {
 	if (object->mutex)

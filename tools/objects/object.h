@@ -21,6 +21,9 @@ void object_close(struct object *object);
 /* Opens with WG_CREATE, and closes again. */
 int object_create(const struct request *request, enum wg_type type, unsigned flags, int64_t count);
 
+/* The one that is set, for the library's calls that take any type. */
+void *object_handle(const struct object *object);
+
 /* Fails for an empty object. */
 int object_status(const struct object *object, wg_status **status);
 

@@ -52,7 +52,10 @@ void print_tasks(FILE *out, const wg_status *status)
 		const wg_task_info *task = status->tasks[i];
 
 		begin_line(out, layout, task->pid, task->label);
-		fprintf(out, "running for %s\n", format_duration(task->elapsed_ns).text);
+		fprintf(out,
+		        procfs_is_suspended(task->pid) ? "suspended, started %s ago\n"
+		                                       : "running for %s\n",
+		        format_duration(task->elapsed_ns).text);
 	}
 }
 
@@ -129,6 +132,8 @@ static void print_hold(FILE *out, pid_t pid, enum wg_type type, const wg_holder_
 		        type == WG_TYPE_SEM ? "permit" : "lock", plural(holder->count));
 	if (holder->elapsed_ns >= 0)
 		fprintf(out, " for %s", format_duration(holder->elapsed_ns).text);
+	if (procfs_is_suspended(pid))
+		fputs(", suspended", out);
 	if (*label)
 		fputs(": ", out);
 	print_escaped(out, label);

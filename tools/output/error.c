@@ -13,19 +13,32 @@
 #include "output/text.h"
 
 static const char *command_name = "";
+static bool is_muted;
 
 void error_set_command(const char *name)
 {
 	command_name = name;
 }
 
-__attribute__((format(printf, 1, 0))) static void begin_line(const char *format, va_list arguments)
+void error_mute(void)
+{
+	is_muted = true;
+}
+
+__attribute__((format(printf, 1, 0))) static void say(const char *format, va_list arguments,
+                                                      bool points_to_help)
 {
 	char message[1024];
 
+	if (is_muted)
+		return;
 	vsnprintf(message, sizeof(message), format, arguments);
 	fprintf(stderr, "wgctl: %s%s", command_name, *command_name ? ": " : "");
 	print_escaped(stderr, message);
+	if (points_to_help)
+		fprintf(stderr, " (see 'wgctl %s%s--help')", command_name,
+		        *command_name ? " " : "");
+	fputc('\n', stderr);
 }
 
 void complain(const char *format, ...)
@@ -33,9 +46,8 @@ void complain(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	begin_line(format, arguments);
+	say(format, arguments, false);
 	va_end(arguments);
-	fputc('\n', stderr);
 }
 
 int fail(const char *format, ...)
@@ -43,9 +55,8 @@ int fail(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	begin_line(format, arguments);
+	say(format, arguments, false);
 	va_end(arguments);
-	fputc('\n', stderr);
 	return EXIT_ERROR;
 }
 
@@ -54,9 +65,8 @@ int fail_usage(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	begin_line(format, arguments);
+	say(format, arguments, true);
 	va_end(arguments);
-	fprintf(stderr, " (see 'wgctl %s%s--help')\n", command_name, *command_name ? " " : "");
 	return EXIT_ERROR;
 }
 
@@ -78,7 +88,8 @@ static const char *remedy_for(int errnum)
 	case EUSERS:
 		return "run fewer at once";
 	case EBUSY:
-		return "a process that is removing it has stopped: resume or kill it";
+		return "another process has stopped while it removed or locked the file: resume or "
+		       "kill it";
 	case EBADMSG:
 		return "'wgctl remove --force' deletes it";
 	case EPROTONOSUPPORT:

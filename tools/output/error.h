@@ -17,6 +17,9 @@
 
 void error_set_command(const char *name);
 
+/* From here on, nothing more is said. */
+void error_mute(void);
+
 /* The whole message is escaped, so its arguments may hold any bytes. */
 void complain(const char *format, ...) PRINTF_LIKE;
 

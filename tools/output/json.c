@@ -5,6 +5,7 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
+#include "base/procfs.h"
 #include "objects/orphans.h"
 #include "output/text.h"
 
@@ -72,6 +73,7 @@ static void tasks_member(const wg_status *status)
 		open_process(i, task->pid);
 		string_member("label", task->label);
 		seconds_member(task->elapsed_ns);
+		bool_member("suspended", procfs_is_suspended(task->pid));
 		putchar('}');
 	}
 	putchar(']');
@@ -126,6 +128,8 @@ static void holders_member(const char *name, const wg_status *status)
 			null_member("seconds");
 		else
 			seconds_member(holder->elapsed_ns);
+		bool_member("suspended",
+		            procfs_is_suspended(keepers.count ? keepers.pids[0] : holder->pid));
 		if (keepers.lender_gone)
 			pids_member("orphans", keepers.pids, keepers.count);
 		putchar('}');

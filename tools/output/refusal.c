@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What wgctl says when it asks for a task, a lock or a permit. */
+/* What wgctl says when it asks for a task, a lock or a permit, or waits for a group. */
 #include "output/refusal.h"
 
 #include <errno.h>
@@ -8,6 +8,7 @@
 #include "base/clock.h"
 #include "output/details.h"
 #include "output/error.h"
+#include "output/text.h"
 
 int report_no_turn(const char *name, const char *what)
 {
@@ -69,4 +70,24 @@ void report_lock_taken(const struct request *request, int64_t began, bool owner_
 	if (owner_died)
 		complain("warning: a holder of '%s' died (what it guards may need repair)",
 		         request->names[0]);
+}
+
+void report_group_failures(const char *name, const wg_status *status)
+{
+	size_t stopped = count_failures(status, WG_REASON_STOPPED);
+	/* Once jobs are being stopped, those that are not listed are no longer taken for causes. */
+	uint64_t failed = (stopped ? status->failure_count : status->failed) - stopped;
+
+	if (status->canceled && failed)
+		failed--;
+	if (status->canceled && failed)
+		complain("'%s' was canceled, and %" PRIu64 " task%s failed", name, failed,
+		         plural(failed));
+	else if (status->canceled)
+		complain("'%s' was canceled", name);
+	else if (failed)
+		complain("'%s': %" PRIu64 " task%s failed", name, failed, plural(failed));
+	else
+		complain("'%s': a failure or a cancel was cleared", name);
+	print_failures(stderr, status);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What wgctl says when it asks for a task, a lock or a permit. */
+/* What wgctl says when it asks for a task, a lock or a permit, or waits for a group. */
 #ifndef WGCTL_REFUSAL_H
 #define WGCTL_REFUSAL_H
 
@@ -17,5 +17,8 @@ int report_lock_error(const struct request *request, int error);
 
 /* Warns of a holder's death and, with --verbose, says how long it has been since began. */
 void report_lock_taken(const struct request *request, int64_t began, bool owner_died);
+
+/* Says how many of a group's tasks failed, and names them. It must have some failure. */
+void report_group_failures(const char *name, const wg_status *status);
 
 #endif

@@ -16,9 +16,12 @@
 struct parser {
 	const struct command *commands;
 	struct request *request;
-	char **next;        /* the words not yet read, ended by NULL */
-	const char **names; /* overwrites words that have been read */
-	const char *family; /* the first word of a two-word command */
+	char **next;          /* the words not yet read, ended by NULL */
+	const char **names;   /* overwrites words that have been read */
+	const char *family;   /* the first word of a two-word command */
+	const char *duration; /* the previous word, if it was a duration */
+	struct shift shift;
+	bool met_unknown; /* an option, which may or may not take a value */
 	bool options_ended;
 	bool program_began; /* the words that remain are not ours */
 };
@@ -39,6 +42,28 @@ static const struct option *find_option(const struct request *request, const cha
 	return NULL;
 }
 
+static bool is_next(const struct parser *parser, const char *word)
+{
+	return *parser->next && strcmp(*parser->next, word) == 0;
+}
+
+static bool is_option(const struct request *request, const char *word)
+{
+	if (word[0] != '-' || !word[1])
+		return false;
+	if (word[1] != '-')
+		return (!word[2] || word[2] == '=' || (word[2] >= '0' && word[2] <= '9')) &&
+		       find_option(request, word + 1, 0);
+	return !word[2] || find_option(request, word, strcspn(word, "="));
+}
+
+static int store_value(struct parser *parser, const struct option *option, char *value)
+{
+	if (strcmp(option->value, "DURATION") == 0)
+		parser->duration = value;
+	return option_store(parser->request, option, value);
+}
+
 static int accept_option(struct parser *parser, const struct option *option, char *value)
 {
 	parser->request->given |= option->bit;
@@ -46,7 +71,22 @@ static int accept_option(struct parser *parser, const struct option *option, cha
 		return value ? fail_usage("%s takes no value", option->name) : 0;
 	if (!value && !*parser->next)
 		return fail_usage("%s lacks its %s", option->name, option->value);
-	return option_store(parser->request, option, value ? value : *parser->next++);
+	if (value)
+		return store_value(parser, option, value);
+	value = *parser->next++;
+	if (is_option(parser->request, value))
+		parser->shift = (struct shift){OPTION_AS_VALUE, value, option->name};
+
+	int status = store_value(parser, option, value);
+
+	/* As in "-j $EMPTY name --". */
+	if (status != 0 && is_next(parser, "--") && !parser->request->name_count &&
+	    !parse_name(value, parser->names)) {
+		parser->request->name_count = 1;
+		parser->request->argv = parser->next + 1;
+		parser->program_began = true;
+	}
+	return status;
 }
 
 static int read_long_option(struct parser *parser, char *word)
@@ -54,6 +94,7 @@ static int read_long_option(struct parser *parser, char *word)
 	size_t length = strcspn(word, "=");
 	const struct option *option = find_option(parser->request, word, length);
 
+	parser->met_unknown |= !option;
 	if (!option)
 		return refuse_long_option(parser->request, word, length);
 	return accept_option(parser, option, word[length] ? word + length + 1 : NULL);
@@ -64,6 +105,7 @@ static int read_short_options(struct parser *parser, char *word)
 	for (char *letter = word + 1; *letter; letter++) {
 		const struct option *option = find_option(parser->request, letter, 0);
 
+		parser->met_unknown |= !option;
 		if (!option)
 			return refuse_short_option(parser->request, word, *letter);
 		if (option->value)
@@ -148,7 +190,24 @@ static int read_program(struct parser *parser)
 	return 0;
 }
 
-static int read_operand(struct parser *parser, const char *word)
+/* A name that "--" or -c follows is beyond doubt. Any other may be a word that has moved. */
+static int read_name_and_program(struct parser *parser, const char *word, const char *duration)
+{
+	const bool is_sure = *parser->next && **parser->next == '-';
+	int status = parser->met_unknown && !is_next(parser, "--") ? EXIT_ERROR
+	                                                           : read_name(parser, word);
+
+	if (!is_sure && parser->options_ended && *word != '-')
+		parser->shift = (struct shift){PROGRAM_AS_NAME, word, NULL};
+	else if (!is_sure && duration && is_unit_of(word, duration))
+		parser->shift = (struct shift){UNIT_AS_NAME, word, duration};
+	if (status == 0)
+		status = read_program(parser);
+	parser->program_began |= status != 0;
+	return status;
+}
+
+static int read_operand(struct parser *parser, const char *word, const char *duration)
 {
 	struct request *request = parser->request;
 
@@ -157,12 +216,11 @@ static int read_operand(struct parser *parser, const char *word)
 
 	enum operands operands = request->command->operands;
 
+	if (operands == NAME_AND_PROGRAM && !request->name_count)
+		return read_name_and_program(parser, word, duration);
 	if (operands == SOME_NAMES || operands == ANY_NAMES ||
-	    (operands != NO_OPERANDS && !request->name_count)) {
-		int status = read_name(parser, word);
-
-		return status == 0 && operands == NAME_AND_PROGRAM ? read_program(parser) : status;
-	}
+	    (operands != NO_OPERANDS && !request->name_count))
+		return read_name(parser, word);
 	if (request->has_number || (operands != NAME_AND_COUNT && operands != NAME_AND_DELTA))
 		return refuse_operand(request, word);
 	request->has_number = true;
@@ -174,18 +232,30 @@ static int read_operand(struct parser *parser, const char *word)
 static int read_word(struct parser *parser)
 {
 	char *word = *parser->next++;
+	const char *duration = parser->duration;
 
+	parser->duration = NULL;
 	if (parser->options_ended || word[0] != '-' || !word[1])
-		return read_operand(parser, word);
+		return read_operand(parser, word, duration);
 	/* A negative number can only follow a name. */
 	if (word[1] >= '0' && word[1] <= '9' && parser->request->name_count)
-		return read_operand(parser, word);
+		return read_operand(parser, word, duration);
 	if (word[1] != '-')
 		return read_short_options(parser, word);
 	if (word[2])
 		return read_long_option(parser, word);
 	parser->options_ended = true;
 	return 0;
+}
+
+/* After a refusal, a launch must still learn its group, so as to record there that it failed. */
+static void read_on_for_name(struct parser *parser)
+{
+	const struct command *command = parser->request->command;
+
+	error_mute();
+	while (command && (command->options & OPT_CLAIM) && *parser->next && !parser->program_began)
+		read_word(parser);
 }
 
 int parse_arguments(const struct command *commands, int argc, char **argv, struct request *request)
@@ -211,8 +281,10 @@ int parse_arguments(const struct command *commands, int argc, char **argv, struc
 	while (*parser.next && !parser.program_began) {
 		int status = read_word(&parser);
 
-		if (status != 0)
+		if (status != 0) {
+			read_on_for_name(&parser);
 			return status;
+		}
 		/* After --help, read on only to learn which command it is about. */
 		if (given(request, OPT_HELP) && request->command)
 			break;
@@ -224,5 +296,10 @@ int parse_arguments(const struct command *commands, int argc, char **argv, struc
 	if (!request->name_count && request->command->operands != NO_OPERANDS &&
 	    request->command->operands != ANY_NAMES)
 		return fail_usage("no name given");
-	return options_check_conflicts(request);
+
+	int status = options_check_conflicts(request);
+
+	if (status == 0)
+		warn_of_shift(&parser.shift);
+	return status;
 }

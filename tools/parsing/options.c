@@ -16,6 +16,8 @@ const struct option options[] = {
 	{OPT_TYPE, GENERAL, 0, "--type", "TYPE", "group, mutex, sem or locks"},
 	{OPT_IF_MISSING, GENERAL, 0, "--if-missing", NULL, "leave an existing object as it is"},
 	{OPT_RESET, GENERAL, 0, "--reset", NULL, "replace an existing object unless it is in use"},
+	{OPT_UNIQUE, GENERAL, 0, "--unique", NULL,
+         "make a new name that begins with NAME; print it"},
 	{OPT_BACKGROUND, GENERAL, 'b', "--background", NULL,
          "return once started; no input without --stdin"},
 	{OPT_SHARED, GENERAL, 's', "--shared", NULL, "lock for reading, beside other readers"},
@@ -73,9 +75,10 @@ const struct option options[] = {
 };
 
 static const uint64_t conflicts[][2] = {
-	{OPT_IF_MISSING, OPT_RESET}, {OPT_SHARED, OPT_EXCLUSIVE}, {OPT_JSON, OPT_NAMES},
-	{OPT_PID, OPT_SHELL_LINE},   {OPT_PID, OPT_TIME_LIMIT},   {OPT_PID, OPT_KILL_AFTER},
-	{OPT_PID, OPT_TREE},         {OPT_PID, OPT_CLOSE},
+	{OPT_IF_MISSING, OPT_RESET}, {OPT_IF_MISSING, OPT_UNIQUE}, {OPT_RESET, OPT_UNIQUE},
+	{OPT_SHARED, OPT_EXCLUSIVE}, {OPT_JSON, OPT_NAMES},        {OPT_PID, OPT_SHELL_LINE},
+	{OPT_PID, OPT_TIME_LIMIT},   {OPT_PID, OPT_KILL_AFTER},    {OPT_PID, OPT_TREE},
+	{OPT_PID, OPT_CLOSE},
 };
 
 static const struct foreign_option {
@@ -211,7 +214,10 @@ int option_store(struct request *request, const struct option *option, char *val
 		request->directory = value;
 		return check(option, value, *value ? NULL : "is empty", "a directory's path");
 	case OPT_LABEL:
-		request->label = value;
+		request->whole_label = value;
+		request->label_buffer = (struct shortener){0};
+		shortener_append(&request->label_buffer, value, strlen(value));
+		request->label = shortener_finish(&request->label_buffer);
 		return 0;
 	default:
 		return 0;

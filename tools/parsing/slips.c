@@ -112,3 +112,31 @@ int refuse_operand(const struct request *request, const char *word)
 		            word);
 	return fail_usage("unexpected argument " QUOTED, word);
 }
+
+/* Nobody gives 0 a unit. */
+bool is_unit_of(const char *word, const char *duration)
+{
+	char together[WORD_SIZE];
+	int64_t ns;
+
+	return snprintf(together, sizeof(together), "%s %s", duration, word) < WORD_SIZE &&
+	       !parse_duration(together, &ns) && ns != 0;
+}
+
+void warn_of_shift(const struct shift *shift)
+{
+	if (shift->kind == PROGRAM_AS_NAME)
+		complain("warning: " QUOTED
+		         " follows '--' but is taken as the name, and the next word "
+		         "as the command (is a variable empty? If not, put '--' after the name)",
+		         shift->word);
+	else if (shift->kind == UNIT_AS_NAME)
+		complain("warning: " QUOTED
+		         " is taken as the name, not as part of the duration " QUOTED
+		         " (quote the duration, or put '--' after the name)",
+		         shift->word, shift->after);
+	else if (shift->kind == OPTION_AS_VALUE)
+		complain("warning: " QUOTED " is taken as the value of %s (is a variable empty? If "
+		         "not, write %s=VALUE)",
+		         shift->word, shift->after, shift->after);
+}

@@ -17,4 +17,15 @@ int refuse_late_option(const struct request *request, const char *word);
 int refuse_name(const char *word, const char *cause);
 int refuse_operand(const struct request *request, const char *word);
 
+/* A valid command line in which an empty or unquoted variable seems to have moved the words. */
+struct shift {
+	enum { NO_SHIFT, PROGRAM_AS_NAME, UNIT_AS_NAME, OPTION_AS_VALUE } kind;
+	const char *word;
+	const char *after; /* the duration or the option that it follows */
+};
+
+/* Whether the duration and the word would have made a duration together. */
+bool is_unit_of(const char *word, const char *duration);
+void warn_of_shift(const struct shift *shift);
+
 #endif

@@ -12,11 +12,12 @@ EXTRA_DIST = verify \
 	mortal.inc \
 	observer.pml \
 	permit.pml \
+	queue.inc \
+	queue.pml \
 	queue_top.pml \
 	reader_map.pml \
 	removal.pml \
 	rwlock.pml \
 	tasks.pml \
-	turnstile.pml \
 	word.inc \
 	word.pml

@@ -1,156 +1,178 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The path of a death from the kernel to a sleeper: lib/watcher/deathwatch.c, lib/wait/owners.c and
- * lib/wait/park.c. An owner dies at any moment, and its close is reported before its lock goes. Two
- * threads of one process wait for it, and another process may find the death first. There is no
- * tick, so both threads must be woken by the watcher alone, and neither while the owner lives.
+ * The path of a death from the kernel to a sleeper: lib/watcher/watcher.c and lib/wait/park.c. An
+ * owner dies at any moment, and its close is reported before its lock goes. Two threads of one
+ * process wait for it, each on its own futex, and the second may time out. Another process may find
+ * the death first. The only hint is the close, as for an owner that no pidfd can follow.
  *
- * A repeat stands for all those that come within a tick: the last of them follows the lock's end.
+ * No sleeper returns while the owner lives. The thread ends with the last watch. Each sleeper is
+ * woken by the watcher alone, with one exception. A first sweep is not repeated, so a watch that
+ * begins between the owner's close and the end of its lock is left to its tick.
+ *
+ * A repeat stands for all those that follow a hint: the last of them comes after the lock's end.
  *
  * BUG_NO_REALERT       the watcher wakes a sleeper only once
- * BUG_NO_FLAG          a sleeper does not remember an alert
- * BUG_NO_REPEAT        a close is followed by only one probe
- * BUG_NO_FIRST_PROBE   a close from before the subscription is not made up for
- * BUG_NO_RECHECK       a sleeper that begins to listen trusts its earlier check of the seat
+ * BUG_NO_REPEAT        a hint is followed by only one sweep
+ * BUG_NO_FIRST_SWEEP   a death from before the watch is not made up for
+ * BUG_NO_DOORBELL      a new watch does not end the watcher's sleep
+ * BUG_NO_RESTART       nobody starts a thread for a watch that began during the join
  * BUG_TRUST_THE_CLOSE  a close is taken for a death, without a probe
  */
 #define SLEEPERS 2
 
 /* The kernel and the segment. */
 bool locked = true;
-bool dying;
-bool subscribed;
+bool closed;
 bool event;
-bool marked;
+bool known_dead;
+bool doorbell;
+bool has_thread;
 bool asleep[SLEEPERS];
 
-/* The process. Every step that touches only these is made under one lock, and so is atomic. */
-bool added;
-bool suspect;
-bool repeat;
-bool realert;
-bool listening[SLEEPERS];
+/* The process. WGI_LOCK_WATCHER guards all but `alerted`, and a short holding is one step. */
+mtype = { STOPPED, RUNNING, STOPPING };
+mtype state = STOPPED;
+bool latch;
+bool is_on[SLEEPERS];
+bool sweep[SLEEPERS];
+bool repeat[SLEEPERS];
 bool alerted[SLEEPERS];
-bool published[SLEEPERS];
+
+#define any_on       (is_on[0] || is_on[1])
+#define is_ending    (closed && locked)
+#define is_due(i)    (is_on[i] && (sweep[i] || (repeat[i] && !is_ending)))
+#ifdef BUG_NO_REALERT
+#define has_timer(i) (is_due(i) && !alerted[i] && repeat[i])
+#else
+#define has_timer(i) (is_on[i] && (alerted[i] || (is_due(i) && repeat[i])))
+#endif
 
 active proctype owner()
 {
-	atomic { dying = true; event = event || subscribed };
+	atomic { closed = true; event = event || any_on };
 	locked = false
 }
 
-/* It opens and closes the file, and later may probe the owner and mark it. It wakes nobody. */
+/* It opens and closes the file, and later may probe the owner. It wakes nobody. */
 active proctype bystander()
 {
-	event = event || subscribed;
-	if
-	:: !locked -> marked = true
-	:: true
-	fi
+	event = event || any_on;
+	known_dead = known_dead || !locked
 }
 
-inline alert(news)
+inline serve(i)
 {
-	for (i : 0 .. SLEEPERS - 1) {
+	atomic {
 		if
-		:: listening[i] ->
-#ifndef BUG_NO_FLAG
-			alerted[i] = alerted[i] || news;
+		:: !alerted[i] && is_due(i) ->
+			sweep[i] = false;
+			repeat[i] = repeat[i] && is_ending;
+#ifdef BUG_TRUST_THE_CLOSE
+			known_dead = known_dead || closed;
+#else
+			known_dead = known_dead || !locked;
 #endif
-			if
-			:: alerted[i] || news ->
-				/* The threads share a futex, so one wake reaches both. */
-				if
-				:: atomic { published[i] -> asleep[0] = false; asleep[1] = false }
-				:: else
-				fi;
-#ifndef BUG_NO_REALERT
-				realert = true
-#endif
-			:: else
-			fi
+			alerted[i] = known_dead
 		:: else
 		fi
 	}
-	i = 0
+	atomic { asleep[i] = asleep[i] && !(is_on[i] && alerted[i]) }
 }
 
-bool latch; /* WGI_LOCK_WATCHERS, which the watcher holds for the whole of an alert */
+inline hint(i)
+{
+	sweep[i] = sweep[i] || (event && is_on[i]);
+#ifndef BUG_NO_REPEAT
+	repeat[i] = repeat[i] || (event && is_on[i])
+#endif
+}
 
+/* It stands for each of the threads in turn. */
 active proctype watcher()
 {
-	byte i;
-
-end:	do
-	:: atomic { added && !subscribed ->
-		subscribed = true;
-#ifndef BUG_NO_FIRST_PROBE
-		suspect = true;
-		repeat = true
-#endif
-	   }
-	:: atomic { event ->
-		event = false;
-		suspect = added;
-#ifndef BUG_NO_REPEAT
-		repeat = true
-#endif
-	   }
-	:: atomic { repeat && !(dying && locked) -> repeat = false; suspect = added }
-	:: atomic { suspect && !latch -> latch = true; suspect = false };
-		if
-#ifdef BUG_TRUST_THE_CLOSE
-		:: true ->
-#else
-		:: marked || !locked ->
-#endif
-			marked = true;
-			alert(true);
-			added = false
-		:: else
-		fi;
-		latch = false
-	:: atomic { realert && !latch -> latch = true; realert = false };
-		alert(false);
-		latch = false
+end:	atomic { has_thread && !latch -> latch = true };
+	do
+	:: atomic { state != RUNNING -> latch = false; has_thread = false; goto end }
+	:: state == RUNNING ->
+		serve(0);
+		serve(1);
+		/* await_hints() */
+		latch = false;
+		doorbell || event || has_timer(0) || has_timer(1);
+		atomic { !latch -> latch = true; doorbell = false; hint(0); hint(1); event = false }
 	od
 }
 
-inline listen()
+inline start_thread()
 {
-	atomic {
-		!latch;
-		listening[me] = true;
-#ifdef BUG_NO_RECHECK
-		/* The death may have been reported, and the owner dropped, since the check. */
-		added = added || !marked;
-#else
-		suspect = suspect || !added;
-		added = true;
-		again = marked
-#endif
-	}
+	has_thread = has_thread || state == STOPPED;
+	state = (state == STOPPED -> RUNNING : state)
 }
 
 active [SLEEPERS] proctype sleeper()
 {
 	byte me = _pid % SLEEPERS;
-	bool again;
+	bool has_tick;
 
 	do
-	:: marked -> break
+	:: known_dead -> assert(!locked); break
 	:: else ->
-		listen();
-		published[me] = true;
+		/* wgi_watch_set() */
+		atomic {
+			!latch;
+			if
+			:: !is_on[me] ->
+				is_on[me] = true;
+				has_tick = is_ending;
+#ifndef BUG_NO_FIRST_SWEEP
+				sweep[me] = true;
+#endif
+#ifndef BUG_NO_DOORBELL
+				doorbell = true
+#endif
+			:: else
+			fi;
+			start_thread()
+		}
 		if
-		:: again || alerted[me]
+		:: alerted[me]
 		:: else ->
 			/* The futex has not changed, so the kernel lets it sleep. */
 			asleep[me] = true;
-			!asleep[me]
+			atomic {
+				if
+				:: !asleep[me]
+				:: has_tick && timeout -> asleep[me] = false; known_dead = !locked
+				:: me == 1 && !closed -> asleep[me] = false; break
+				fi
+			}
 		fi;
 		alerted[me] = false
 	od;
-	assert(!locked);
-	atomic { !latch; listening[me] = false }
+
+	/* wgi_watch_end() */
+	atomic {
+		!latch;
+		has_tick = false;
+		if
+		:: is_on[me] -> is_on[me] = false; sweep[me] = false; repeat[me] = false
+		:: else -> goto done
+		fi;
+		event = event && any_on;
+		if
+		:: !any_on && state == RUNNING -> state = STOPPING; doorbell = true
+		:: else -> goto done
+		fi
+	}
+	atomic {
+		!has_thread && !latch;
+		state = STOPPED;
+#ifndef BUG_NO_RESTART
+		if
+		:: any_on -> start_thread()
+		:: else
+		fi
+#endif
+	}
+done:	skip
 }

@@ -7,21 +7,31 @@
  *  - At every moment a reader finds the true failures, and the group is canceled just if it was.
  *  - A cancel is one failure, and no join that begins after it succeeds.
  *  - A supervisor does not stay asleep in a canceled group, nor return from any other.
+ *  - The same holds of a fail-fast supervisor and a group with a failure. It sleeps on its record
+ *    in the queue. Tasks and their deaths are left out, and so it has nobody to watch.
  *  - No failure is taken twice, or cleared without being taken.
  *
- * CASE_CANCEL   a cancel, a post of one, and a failure or a join, under a supervisor
- * CASE_TAKE     failures and posts, and two takers
+ * CASE_CANCEL     a cancel, a post of one, and a failure or a join, under a supervisor
+ * CASE_FAIL_FAST  a failure, and a post or a cancel, under a fail-fast supervisor
+ * CASE_TAKE       failures and posts, and two takers
  *
- * BUG_STALE_NUMBER   CASE_CANCEL  the next failure inherits the number of a cancel cut short
- * BUG_NUMBER_LAST    CASE_CANCEL  a cancel's number is stored after its failure
- * BUG_POSTS_IGNORED  CASE_CANCEL  the lock's holder does not record posts first
- * BUG_FLAG_LAST      CASE_CANCEL  a supervisor sets its flag after it has read the totals
- * BUG_RECORDED_LAST  CASE_TAKE    a post is counted as recorded in a step of its own
- * BUG_TAKE_UNLOCKED  CASE_TAKE    a taker reads its snapshot before it has the lock
+ * BUG_STALE_NUMBER   CASE_CANCEL     the next failure inherits the number of a cancel cut short
+ * BUG_NUMBER_LAST    CASE_CANCEL     a cancel's number is stored after its failure
+ * BUG_POSTS_IGNORED  CASE_CANCEL     the lock's holder does not record posts first
+ * BUG_FLAG_LAST      CASE_CANCEL     a supervisor sets its flag after it has read the totals
+ * BUG_NO_NOTICE      CASE_FAIL_FAST  a recorder wakes a record without changing its state
+ * BUG_RECORDED_LAST  CASE_TAKE       a post is counted as recorded in a step of its own
+ * BUG_TAKE_UNLOCKED  CASE_TAKE       a taker reads its snapshot before it has the lock
  */
 #define KILLS 1
 
 #include "mortal.inc"
+
+#ifdef CASE_FAIL_FAST
+#define FAIL_FAST true
+#else
+#define FAIL_FAST false
+#endif
 
 mtype = { CANCEL, POST_CANCEL, FAIL, POST, JOIN, TAKE };
 
@@ -29,7 +39,8 @@ byte holder;
 byte failed, cleared, recorded;
 byte cancel, previous_cancel;
 byte posts, posted_cancel;
-byte futex; /* wakes << 1 | the flag */
+byte futex;    /* on_failure or on_cancel: wakes << 1 | the flag */
+bool notified; /* the state of a fail-fast supervisor's record */
 bool asleep;
 
 #define LAST_CANCEL    (cancel <= failed -> cancel : previous_cancel)
@@ -42,6 +53,8 @@ bool asleep;
 byte failures, taken;
 bool canceled, supervising;
 
+#define MUST_STOP (FAIL_FAST -> failures > 0 : canceled)
+
 inline note_cancel()
 {
 	failures = failures + !canceled;
@@ -52,7 +65,11 @@ inline wake_supervisors()
 {
 	STEP(owes = futex & 1; futex = (futex | 1) + 1);
 	if
-	:: owes -> STEP(asleep = false; owes = false)
+	:: owes ->
+#if defined(CASE_FAIL_FAST) && !defined(BUG_NO_NOTICE)
+		STEP(notified = true);
+#endif
+		STEP(asleep = false; owes = false)
 	:: else
 	fi
 }
@@ -97,7 +114,12 @@ proctype Caller(mtype call)
 
 	atomic {
 		if
-		:: call == POST -> STEP(posts++; failures++)
+		:: call == POST ->
+			STEP(posts++; failures++);
+			if
+			:: FAIL_FAST -> wake_supervisors()
+			:: else
+			fi
 		:: call == POST_CANCEL ->
 			STEP(skip_it = READ_CANCELED);
 			if
@@ -126,7 +148,7 @@ proctype Caller(mtype call)
 			fi;
 			STEP(holder = NOBODY);
 			if
-			:: call == CANCEL -> wake_supervisors()
+			:: call == CANCEL || FAIL_FAST -> wake_supervisors()
 			:: else
 			fi
 		fi;
@@ -144,18 +166,21 @@ proctype Supervisor()
 		supervising = true;
 		do
 		::
+#ifdef CASE_FAIL_FAST
+			STEP(notified = false);
+#endif
 #ifndef BUG_FLAG_LAST
 			STEP(futex = futex | 1; expected = futex);
 #endif
-			STEP(found = READ_CANCELED);
+			STEP(found = (FAIL_FAST -> READ_FAILED > 0 : READ_CANCELED));
 #ifdef BUG_FLAG_LAST
 			STEP(futex = futex | 1; expected = futex);
 #endif
 			if
-			:: found -> assert(canceled); break
+			:: found -> assert(MUST_STOP); break
 			:: else
 			fi;
-			STEP(asleep = futex == expected; expected = 0);
+			STEP(asleep = (FAIL_FAST -> !notified : futex == expected); expected = 0);
 			WAIT_STEP(!asleep || (ticks & ME); asleep = false; ticks = ticks & ~ME)
 		od;
 gone:
@@ -187,6 +212,14 @@ init
 		:: run Caller(FAIL)
 		:: run Caller(JOIN)
 		fi
+#elif defined(CASE_FAIL_FAST)
+		tickers = ONLY(3);
+		run Supervisor();
+		run Caller(FAIL);
+		if
+		:: run Caller(POST)
+		:: run Caller(CANCEL)
+		fi
 #else
 		run Caller(FAIL);
 		run Caller(POST);
@@ -195,5 +228,5 @@ init
 #endif
 	};
 	await_standstill();
-	assert(!(supervising && canceled))
+	assert(!(supervising && MUST_STOP))
 }

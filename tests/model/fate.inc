@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Futexes, time and bad luck, for the models of the lock, the readers and the permits.
+ * Futexes, time and bad luck, for the models of the queue and of all that waits in it.
  *
  * An actor is a list of atomic steps, and others may run between any two. A step is one access to
  * shared memory or one system call, where a load and the compare-and-swap that confirms it may
@@ -28,8 +28,7 @@ byte victim; /* runs next, so that its locals are forgotten at once */
 #endif
 
 byte sleeps_on[ACTORS]; /* a futex, or 0 outside the kernel */
-bool lapsed;            /* a tick has passed since the lease was given */
-bool excused;           /* with no fault, the code has left a sleeper to its timer */
+byte lapsed;            /* a bit for each lease, set if it has ended */
 byte timers;
 
 #define timer_may_fire (timers < TIMERS)
@@ -109,9 +108,9 @@ end:	do
 		fi
 	}
 	:: atomic {
-		timeout && (faults > 0 || excused) && ticks < TICKS && gone != SET(ACTORS) - 1;
+		timeout && faults > 0 && ticks < TICKS && gone != SET(ACTORS) - 1;
 		ticks++;
-		lapsed = true;
+		lapsed = SET(ACTORS) - 1;
 		d_step {
 			for (each : 0 .. ACTORS - 1) {
 				sleeps_on[each] = 0

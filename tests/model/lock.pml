@@ -1,19 +1,23 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The recoverable lock of lib/lockword/lock.c. Actor 0 holds it at the start, and the other two want
- * it. Actor 1 may instead be a reader, which only waits for its turn. A search of the queue is one
- * step here, and the wakes that only make waiters watch a new holder are left out. A release may
+ * The recoverable lock of lib/lockword/lock.c and release.c. Actor 0 holds it at the start, and the
+ * other two want it. Actor 1 may instead be a reader, which only waits for its turn. A release may
  * always choose between a wake and a hand-off, so the model holds however hand-offs are rationed.
+ * A waiter that is behind another may or may not be at the front. The wakes that only make the
+ * front watch a new holder are left out.
  *
  * No two are inside at once. The mark is reported exactly from a holder's death inside until a
  * repair. Everyone who runs finishes, and with no fault that takes no tick.
  *
- * CASE_CALM    nobody fails, but a sleep, a wait or a hand-off may time out, and actor 0 barges
+ * CASE_CALM    nobody fails, but a sleep, a wait or a lease may run out
+ * CASE_BARGE   nobody fails, and actor 0 goes on to try the lock, or to pass the queue as a reader
  * CASE_FAULTS  anyone is killed, or anyone but the holder is stopped
  *
  * BUG_NO_RECHECK          (CASE_CALM) a release that found the queue empty does not search again
  * BUG_QUIET_TIMEOUT       (CASE_CALM) a waiter that times out keeps a wake or a hand-off to itself
- * BUG_READER_KEEPS_TURN   (CASE_CALM) a reader that has had its turn does the same
+ * BUG_READER_KEEPS_TURN   (CASE_BARGE) a reader that has had its turn does the same
+ * BUG_QUIET_TAKER         (CASE_BARGE) a waiter that takes the lock does not set QUEUED again
+ * BUG_STAYS_WOKEN         (CASE_BARGE) a waiter goes back to sleep without clearing WOKEN
  * BUG_ENDLESS_HANDOFF     (CASE_FAULTS) a hand-off has no lease
  * BUG_RECIPIENT_IS_OWNER  (CASE_FAULTS) the death of a waiter that had a hand-off sets the mark
  * BUG_UNLOCK_REPAIRS      (CASE_FAULTS) a release clears the mark without wg_mutex_consistent()
@@ -23,82 +27,74 @@
 #define TICKS   2
 #ifdef CASE_FAULTS
 #define FAULTS 1
-#define TIMERS 0
 #else
 #define FAULTS 0
+#endif
+#ifdef CASE_CALM
 #define TIMERS 1
+#else
+#define TIMERS 0
 #endif
 
 #define QUEUED  1
 #define WOKEN   2
 #define HANDOFF 4
 #define DIED    8
-#define CLAIM   (240 | HANDOFF)
+#define GRANT   (240 | HANDOFF)
 
-#define claim_of(actor)  ((actor + 1) << 4)
-#define handoff_to(ticket) (ticket << 4 | HANDOFF)
-#define holder(w)        ((w >> 4) - 1)
-#define is_free(w)       (w >> 4 == 0)
+#define grant_of(actor) ((actor + 1) << 4)
+#define handoff_to(t)   (t << 4 | HANDOFF)
+#define holder(w)       ((w >> 4) - 1)
+#define is_free(w)      (w >> 4 == 0)
+#define is_ours(w)      ((w & GRANT) == handoff_to(own_ticket))
 
-#define ABSENT 0
-#define AWAKE  1
-#define NOTIFIED 2
-#define ASLEEP 3
+/* What expect_release() makes of a word. */
+#ifdef BUG_STAYS_WOKEN
+#define expecting(w) (w | QUEUED)
+#else
+#define expecting(w) ((w | QUEUED) & ~WOKEN)
+#endif
 
-byte word = claim_of(0);
-byte tickets;
-byte owner[RECORDS]; /* an actor + 1 */
-byte ticket[RECORDS];
-byte state[RECORDS];
-
-#define is_present(r)   (state[r] != ABSENT && owner[r] != 0)
-#define is_vacant(r)    (owner[r] == 0 || (!is_present(r) && is_killed(owner[r] - 1)))
-#define is_before(r, s) (is_present(r) && (!is_present(s) || ticket[r] < ticket[s]))
-#define is_recipient(r, w)   (owner[r] != 0 && handoff_to(ticket[r]) == (w & CLAIM))
-#define recipient_of(w)      (is_recipient(0, w) -> 1 : (is_recipient(1, w) -> 2 : 0))
-
+byte word = grant_of(0);
 byte inside = 1; /* the set of actors that truly hold it, or died doing so */
 
 #define may_kill(actor) true
 #define may_stop(actor) !(inside & SET(actor))
 #include "fate.inc"
+#include "queue.inc"
 
-/* Why an actor is searching for the first waiter. */
-#define RELEASING  0
-#define REVOKING 1
-#define MOVING     2
-#define WAKING    3
+/* Who has called wgi_lock_release_to_queue(). */
+#define RELEASING 0
+#define REVOKING  1
+#define LEAVING   2
+#define PASSING   3
 
-inline take(from)
+inline check_entry()
 {
 	assert((inside & ~killed) == 0);
-	assert((from & DIED) == (inside -> DIED : 0));
+	assert((word & DIED) == (inside -> DIED : 0))
+}
+
+inline take()
+{
+	check_entry();
 	inside = inside | SET(me);
-	word = from & ~CLAIM | claim_of(me)
-}
-
-inline let_go()
-{
-	inside = inside & ~SET(me)
-}
-
-inline forget_first()
-{
-	first = 0; first_ticket = 0
+	word = word & ~GRANT | grant_of(me)
 }
 
 inline forget()
 {
-	forget_first();
-	seen = 0; record = 0; own_ticket = 0; handoff = 0; mark = 0; why = 0;
-	timed = false; ending = false; resume = false; tried = false; reader = false
+	forget_other();
+	seen = 0; record = 0; own_ticket = 0; stage = 0; mark = 0; why = 0;
+	behind = false; front = false; others = false;
+	timed = false; ending = false; tried = false; reader = false
 }
 
 active [ACTORS] proctype locker() provided (has_turn)
 {
-	/* `first` is a record + 1. A try-lock has no ticket. `resume`: the wait is not over. */
-	byte seen, record, own_ticket, first, first_ticket, handoff, mark, why;
-	bool timed, ending, resume, tried, reader;
+	/* A caller that only tries has no ticket, and is `ending` from the start. */
+	byte seen, record, own_ticket, other, other_ticket, stage, mark, why;
+	bool behind, front, others, timed, ending, tried, reader;
 
 	{
 	atomic {
@@ -108,115 +104,151 @@ active [ACTORS] proctype locker() provided (has_turn)
 		:: me == 1 && !is_free(word) -> reader = true
 		/* The two are alike, so one order of arrival stands for both. */
 		:: me == 2 && !is_free(word) && (tickets > 0 || (inside | gone) & SET(1))
-		:: me != 0 && is_free(word) -> take(word); goto release
+		:: me != 0 && is_free(word) -> take(); goto release
 		fi;
-		/* wgi_queue_enter(). Nobody reads these fields until the state is stored. */
-		record = (is_vacant(0) -> 0 : 1);
-		assert(is_vacant(record));
-		owner[record] = me + 1;
-		tickets++;
-		own_ticket = tickets;
-		ticket[record] = tickets
+		enter_queue()
 	}
 
-	/* wait_for_turn() */
-rise:	state[record] = AWAKE;
+	/* wgi_stay_check() */
 check:	atomic {
 		if
-		:: reader && (is_free(word) || (word & CLAIM) == handoff_to(own_ticket) ||
-		              ending && word & HANDOFF) ->
-			assert((inside & ~killed) == 0);
-			assert((word & DIED) == (inside -> DIED : 0));
-#ifdef BUG_READER_KEEPS_TURN
-			owner[record] = 0;
-			goto done
-#else
-			ending = true;
+		:: ending
+		:: else -> renew(record); state[record] = AWAKE; find_ahead()
+		fi;
+		behind = other_ticket != 0;
+		front = !behind || state[other] == ABSENT;
+		forget_other()
+	}
+
+	/* wgi_lock_await_turn(), and the swap in wgi_lock_take() */
+read:	atomic {
+		if
+		:: is_free(word) && behind -> seen = word; goto give_way
+		:: reader && (is_free(word) && !behind || is_ours(word)) -> check_entry(); goto leave
+		:: !reader && (is_free(word) && !behind || is_ours(word)) ->
+			take();
+			word = word & ~WOKEN;
 			goto leave
-#endif
-		:: !reader && (is_free(word) || (word & CLAIM) == handoff_to(own_ticket)) ->
-			take(word & ~WOKEN);
-			ending = false;
-			if
-			:: own_ticket == 0 -> goto release
-			:: else -> goto leave
-			fi
+		:: else -> seen = word
+		fi;
+		/* wgi_lock_free_if_abandoned() */
+		if
+		:: !front -> goto expect
+		:: !(word & HANDOFF) && is_killed(holder(word)) -> mark = DIED; goto revoke
+		:: !(word & HANDOFF) && !is_killed(holder(word)) -> goto expect
+		:: word & HANDOFF -> find(handoff_to(ticket[each]) == (word & GRANT))
+		fi;
+		if
+		:: other_ticket == 0 -> goto revoke
+		:: else
+		fi
+	}
+
+	/* handoff_stands() */
+	WAKE_OTHER(judge, silent);
+silent:	atomic {
+		if
+		:: ending -> goto revoke
 		:: else
 		fi;
-		/* wgi_lock_free_if_abandoned() and handoff_stands() */
-		first = recipient_of(word);
-		seen = word;
+judge:		skip;
+		find(handoff_to(ticket[each]) == (seen & GRANT));
+		/* A recipient that has left by now may be judged either way. */
 		if
-		:: word & HANDOFF && first == 0 -> goto revoke
-		:: !(word & HANDOFF) && is_killed(holder(word)) -> mark = DIED; goto revoke
-		:: first != 0 && is_killed(owner[first - 1] - 1) ->
+		:: other_ticket == 0 -> goto revoke
+		:: other_ticket == 0 -> goto expect
+#ifndef BUG_ENDLESS_HANDOFF
+		:: other_ticket != 0 && !has_lease(other) -> goto revoke
+#endif
+		:: other_ticket != 0 && has_lease(other) && is_dead(other) ->
+			note_death();
+			lapsed = lapsed | SET(other);
 #ifdef BUG_RECIPIENT_IS_OWNER
 			mark = DIED;
 #endif
-			state[first - 1] = ABSENT;
 			goto revoke
-		:: else
-		fi;
+		:: else -> forget_other(); goto expect
+		fi
+	}
+
+	/* wgi_stay_has_turn() and gives_way_to() */
+give_way:
+	atomic {
+		find_ahead();
 		if
-		:: first != 0 && (ending || own_ticket == 0) && state[first - 1] == ABSENT ->
-			goto revoke
-#ifndef BUG_ENDLESS_HANDOFF
-		:: first != 0 && lapsed -> goto pass_over
-#endif
+		:: other_ticket == 0 -> behind = false; front = true; seen = 0; goto read
 		:: else
-		fi;
+		fi
+	}
+	WAKE_OTHER(expect, probe);
+probe:	atomic {
 		if
-		:: first != 0 && timer_may_fire -> timers++; goto pass_over
-		:: first = 0; seen = 0
-		fi;
-		/* sleep_in_queue() */
+		:: is_dead(other) -> note_death(); forget_other(); goto give_way
+		:: else -> forget_other()
+		fi
+	}
+
+	/* expect_release(), which does not read the word again if it has nothing to change */
+expect:	atomic {
 		if
 		:: own_ticket == 0 -> goto done
-		:: else -> word = (word | QUEUED) & ~WOKEN
-		fi
-	}
-	atomic {
-		if
-		:: state[record] != AWAKE -> goto rise
-		:: else -> state[record] = ASLEEP
+		:: own_ticket != 0 && seen == expecting(seen)
+		:: own_ticket != 0 && seen != expecting(seen) && word == seen -> word = expecting(seen)
+		:: else -> seen = 0; goto read
 		fi;
-		if
-		:: ending -> goto leave
-		:: else
-		fi
-	}
-	atomic {
-		if
-		:: state[record] == ASLEEP -> fall_asleep(record + 1)
-		:: else -> goto rise
-		fi
-	}
-	atomic {
-		wake_up();
-		goto rise
-	}
-
-	/* wgi_queue_leave(), and the rest of leave_queue() */
-leave:	state[record] = ABSENT;
-	atomic {
-		owner[record] = 0;
-		record = 0;
-		handoff = (ending -> handoff_to(own_ticket) : 0);
-		own_ticket = 0;
+		seen = 0; behind = false; front = false;
 		if
 #ifdef BUG_QUIET_TIMEOUT
-		:: ending -> goto done
+		:: ending -> ticket[record] = 0; state[record] = ABSENT; owner[record] = 0; goto done
 #else
-		:: ending -> ending = false; goto keep_moving
+		:: ending -> goto leave
 #endif
 		:: else
 		fi
 	}
+	SLEEP_ON_RECORD(check);
 
-	/* wgi_lock_release_at(). While a waiter is on its way, only some releases search. */
+	/* wgi_lock_leave_queue() */
+leave:	atomic {
+		behind = false; front = false; ending = false;
+		if
+		:: own_ticket == 0 -> goto release
+		:: else -> ticket[record] = 0
+		fi
+	}
+	atomic { free_record() }
+	atomic {
+		find_first();
+		others = other_ticket != 0;
+		forget_other();
+		if
+#ifdef BUG_READER_KEEPS_TURN
+		:: reader -> goto done
+#endif
+#ifdef BUG_QUIET_TAKER
+		:: inside & SET(me) -> others = false
+#endif
+		:: else -> reader = false
+		fi
+	}
+pass_on:
+	atomic {
+		if
+		:: others && is_free(word) || is_ours(word) -> seen = word; why = LEAVING; goto scan
+		:: else -> word = (others -> expecting(word) : word)
+		fi;
+left:		others = false;
+		own_ticket = 0;
+		if
+		:: inside & SET(me)
+		:: else -> goto done
+		fi
+	}
+
+	/* wgi_lock_release(). While a waiter is on its way, only some releases search. */
 release:
 	atomic {
-		assert((word & CLAIM) == claim_of(me));
+		assert((word & GRANT) == grant_of(me));
 		if
 		:: word & DIED -> word = word & ~DIED; inside = SET(me) /* wg_mutex_consistent() */
 #ifdef BUG_UNLOCK_REPAIRS
@@ -226,130 +258,75 @@ release:
 		fi;
 		if
 		:: (word & (QUEUED | WOKEN)) != QUEUED ->
-			let_go();
-			word = word & ~CLAIM;
-			goto handed
+			inside = inside & ~SET(me);
+			word = word & ~GRANT;
+			goto released
 		:: word & QUEUED -> seen = word; why = RELEASING; goto scan
-		fi
-	}
-
-pass_over:
-	atomic {
-		state[first - 1] = (state[first - 1] == ASLEEP -> ASLEEP : ABSENT);
-revoke:	first = 0;
+		fi;
+revoke:		forget_other();
 		why = REVOKING;
-		resume = true
+		goto scan
 	}
 
-	/* wgi_queue_first(), and then release_and_wake() or wgi_queue_wake_first() */
-scan:	atomic {
-		first = (is_before(0, 1) -> 1 : (is_present(1) -> 2 : 0));
-		first_ticket = (first != 0 -> ticket[first - 1] : 0);
+	/* wgi_lock_may_pass_queue() */
+pass:	atomic {
 		if
-		:: why == WAKING && first == 0 -> goto handed
-		:: why == WAKING && first != 0 -> goto wake
-		:: else
+		:: is_free(word) && word & QUEUED -> seen = word; why = PASSING
+		:: else -> goto done
 		fi
 	}
+
+	/* wgi_lock_release_to_queue() */
+scan:	atomic { find_first() }
 	atomic {
 		if
 		:: word != seen ->
-			forget_first(); seen = 0; mark = 0;
+			forget_other(); seen = 0; mark = 0;
 			if
 			:: why == RELEASING -> goto release
-			:: why == REVOKING -> goto handed
-			:: why == MOVING -> goto keep_moving
+			:: why == LEAVING -> why = 0; goto pass_on
+			:: else -> goto released
 			fi
 		:: else
 		fi;
+		word = seen & DIED | mark;
 		if
-		:: first == 0 -> word = seen & DIED | mark
-		:: first != 0 -> word = seen & DIED | mark | QUEUED | WOKEN
-		:: first != 0 ->
-			word = seen & DIED | mark | QUEUED | handoff_to(first_ticket);
-			lapsed = false
+		:: other_ticket == 0
+		:: other_ticket != 0 -> word = word | QUEUED | WOKEN
+		:: other_ticket != 0 -> word = word | QUEUED | handoff_to(other_ticket)
 		fi;
-		let_go();
-		handoff = word & CLAIM;
-		seen = 0; mark = 0; why = 0;
+		inside = (why == RELEASING -> inside & ~SET(me) : inside);
+		seen = 0; mark = 0;
 		if
 #ifdef BUG_NO_RECHECK
-		:: first == 0 -> goto handed
+		:: other_ticket == 0 -> goto released
 #else
-		:: first == 0 -> goto recheck
+		:: other_ticket == 0 -> goto wake_first
 #endif
 		:: else
 		fi
 	}
-	/* wgi_waiter_wake() */
-wake:	atomic {
-		if
-		:: state[first - 1] == ABSENT -> goto unanswered
-		:: state[first - 1] == ASLEEP -> state[first - 1] = NOTIFIED
-		:: else -> state[first - 1] = NOTIFIED; goto answer
-		fi
-	}
+wake:	WAKE_OTHER(released, wake_first);
+
+	/* wgi_queue_wake_first() */
+wake_first:
 	atomic {
-		wake_all(first);
+		find_first();
 		if
-		:: woken > 0 -> goto answer
-		:: else
-		fi
-	}
-	atomic {
-		if
-		:: state[first - 1] == NOTIFIED -> state[first - 1] = ABSENT; goto unanswered
-		:: else
-		fi
-	}
-answer:	atomic {
-		if
-		:: ticket[first - 1] == first_ticket -> forget_first(); goto handed
+		:: other_ticket != 0 -> goto wake
 		:: else
 		fi;
-unanswered:	forget_first();
-		if
-		:: why == WAKING -> goto scan
-		:: why != WAKING && !(handoff & HANDOFF) -> goto keep_moving
-		:: else
-		fi
-	}
-	/* keeps_handoff() */
-	atomic {
-		if
-		:: recipient_of(handoff) != 0 && !is_killed(owner[recipient_of(handoff) - 1] - 1) ->
-			handoff = 0;
-			why = WAKING;
-			goto scan
-		:: else -> goto keep_moving
-		fi
-	}
-
-recheck:
-	atomic {
-		if
-		:: !is_present(0) && !is_present(1) -> goto handed
-		:: else
-		fi
-	}
-
-	/* wgi_lock_wake_another() */
-keep_moving:
-	atomic {
-		if
-		:: is_free(word) || (word & CLAIM) == handoff -> seen = word; why = MOVING; goto scan
-		:: else -> word = (word | QUEUED) & ~WOKEN
-		fi;
-handed:		handoff = 0;
-		why = 0;
-		if
-		:: resume ->
-			resume = false;
+released:	if
+		:: why == REVOKING -> why = 0; goto read
+		:: why == LEAVING -> why = 0; goto left
+#ifdef CASE_BARGE
+		:: why == RELEASING && me == 0 && !tried ->
+			tried = true;
 			if
-			:: own_ticket == 0 -> goto check
-			:: else -> goto rise
+			:: ending = true; front = true; goto read
+			:: goto pass
 			fi
-		:: !resume && me == 0 && !tried && FAULTS == 0 -> tried = true; goto check
+#endif
 		:: else
 		fi;
 done:		forget();

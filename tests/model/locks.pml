@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * What lib/locktable/locktable.c adds to the lock: many words that share one queue, and holders that are
- * found dead long after their seat has gone to another. lock.pml covers hand-offs and timeouts, so
- * here a release frees the word and wakes one waiter.
+ * What lib/locktable/locktable.c adds to the lock: many words that share one queue, and holders
+ * that are found dead long after their seat has gone to another. lock.pml covers turns, hand-offs
+ * and timeouts, so here a release frees the word and wakes one waiter.
  *
  * Actor 0 holds both locks at the start. The other two each want one of them, repair it if it is
  * marked, and release it. Actor 1 takes actor 0's seat if that is vacant when it starts.
@@ -79,7 +79,7 @@ inline wake_one(which)
 	}
 }
 
-/* The swap in wgi_lock_recover_at(), or in a waiter that has found the holder dead. */
+/* The swap in wgi_lock_recover(), or in a waiter that has found the holder dead. */
 inline recover(which, owner)
 {
 	atomic {

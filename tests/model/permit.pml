@@ -1,17 +1,18 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The semaphore of lib/sem/permit.c and lib/sem/sem.c.
+ * The permits of lib/sem/permit.c, take.c and sem.c. The queue is queue.pml's business: here all
+ * wait out of turn, on the word itself, and whoever clears SLEEPERS wakes them all.
  *
- * After every step, the value and the hold counts add up to the permits that exist, and the count of a
- * live owner is what it has been given. Everyone who runs finishes.
+ * After every step, the value and the hold counts add up to the permits that exist, and the count
+ * of a live owner is what it has been given. Everyone who runs finishes.
  *
- * CASE_CALM    nobody fails. Actor 0 posts twice, from a value of 0. The
- *              others each wait or acquire, may give the permit back, and may time out.
+ * CASE_CALM    nobody fails. Actor 0 posts once or twice, from a value of 0. The others each wait
+ *              or acquire, and may time out. They may keep the permit if there are two.
  * CASE_FAULTS  there is one permit. Actors 0 and 1 acquire and release it. Actor 2 does too, in
  *              the seat of actor 0 once that is dead, or else it waits and posts. Actor 0 is
  *              killed, and then perhaps another while a recovery or a move is under way.
  *
- * BUG_NO_RELAY        (CASE_CALM) a woken taker that leaves permits does not wake the next
+ * BUG_QUIET_RELEASE   (CASE_CALM) a release clears SLEEPERS and wakes nobody
  * BUG_ONE_READ        (CASE_FAULTS) a helper applies an intent without reading the word again
  * BUG_SAME_STAMP      (CASE_FAULTS) a finished move leaves the stamp as it was
  * BUG_TRUSTS_INTENT   (CASE_FAULTS) a reclaimer does not first complete the owner's last move
@@ -67,6 +68,7 @@ byte owner[SEATS] = { 0, 1, 2 };
 /* The truth: permits posted and not waited for, and the sets of actors that hold one. */
 byte permits = INITIAL;
 byte owning, borrowing;
+bool plenty; /* there will be a permit for each */
 
 /* A stop adds nothing here: a move needs nobody's help, and a kill swallows a wake as well. */
 #define may_kill(actor) \
@@ -82,14 +84,9 @@ inline audit()
 	assert(is_right(0) && is_right(1) && is_right(2))
 }
 
-/* wgi_sem_taken(). It leaves in `owed` the wakes that wgi_sem_after_take() will make. */
 inline take_one()
 {
-#ifndef BUG_NO_RELAY
-	owed = slept && (word & VALUE) > 1;
-#endif
-	word = (word - 1) | (slept && (word & VALUE) == 1 -> SLEEPERS : 0);
-	slept = false;
+	word--;
 	ending = false
 }
 
@@ -102,8 +99,7 @@ inline put_back(count)
 inline pay_wake()
 {
 	if
-	:: owed -> wake_from(1, FUTEX, 1)
-	:: owed -> wake_from(2, FUTEX, 1)
+	:: owed -> wake_all(FUTEX)
 	:: else
 	fi;
 	owed = false
@@ -128,14 +124,14 @@ inline apply(seat, intended)
 inline forget()
 {
 	seen = 0; seat = 0; subject = 0; stated = 0; helped = 0; back = 0; posts = 0;
-	plain = false; seated = false; slept = false; owed = false; timed = false; ending = false
+	plain = false; seated = false; owed = false; timed = false; ending = false
 }
 
 active [ACTORS] proctype user() provided (has_turn)
 {
 	short seen;
 	byte seat, subject, stated, helped, back, posts;
-	bool plain, seated, slept, owed, timed, ending;
+	bool plain, seated, owed, timed, ending;
 
 	{
 	atomic {
@@ -147,7 +143,8 @@ active [ACTORS] proctype user() provided (has_turn)
 		:: me == 2 -> plain = true
 		:: me == 2 && is_vacant(0) -> seat = 0; seated = false; goto reclaim
 #else
-		:: me == 0 -> posts = 2; goto post
+		:: me == 0 -> posts = 1; goto post
+		:: me == 0 -> posts = 2; plenty = true; goto post
 		:: me > 0 -> plain = true
 		:: me == 2
 #endif
@@ -155,7 +152,7 @@ active [ACTORS] proctype user() provided (has_turn)
 		goto take
 	}
 
-	/* try_plain() or try_owned(), and then await_permit() */
+	/* try_plain() or try_owned(), and then is_empty() */
 take:	atomic {
 		if
 		:: word & VALUE && plain ->
@@ -164,7 +161,7 @@ take:	atomic {
 			borrowing = borrowing | SET(me);
 			goto wake
 		:: word & VALUE && !plain -> back = TO_STATE; goto finish
-		:: else -> word = word | SLEEPERS
+		:: else
 		fi
 	}
 	atomic {
@@ -174,17 +171,18 @@ take:	atomic {
 		:: else
 		fi;
 		if
-		:: ending -> goto done
-		:: else
+		:: word & VALUE -> goto take
+		:: !(word & VALUE) && ending -> goto done
+		:: else -> word = word | SLEEPERS
 		fi
 	}
 	atomic {
 		if
 		:: (word & ~MOVE) == SLEEPERS -> fall_asleep(FUTEX)
-		:: else -> slept = true; goto take
+		:: else -> goto take
 		fi
 	}
-	atomic { wake_up(); slept = true; goto take }
+	atomic { wake_up(); goto take }
 
 	/* wgi_permit_reclaim() */
 reclaim:
@@ -197,14 +195,13 @@ reclaim:
 		if
 		:: (stated & INTENT) == RECLAIM -> back = TO_MOVE; goto finish
 #ifdef BUG_TRUSTS_INTENT
-		:: else -> goto mark
+		:: else -> goto intend
 #else
 		:: else -> back = TO_RECLAIM; goto finish
 #endif
 		fi
 	}
-mark:
-	atomic {
+intend:	atomic {
 		if
 		:: holds[subject] == stated ->
 			holds[subject] = next_version(stated) | stated & COUNT | RECLAIM;
@@ -235,7 +232,7 @@ reread:	if
 			seen = 0;
 			if
 			:: back == TO_STATE -> back = 0; goto state
-			:: back == TO_RECLAIM -> back = 0; goto mark
+			:: back == TO_RECLAIM -> back = 0; goto intend
 			:: back == TO_WAKE -> back = 0; goto wake
 			fi
 		fi
@@ -291,6 +288,9 @@ move:	atomic {
 		:: (stated & INTENT) == RECLAIM && stated & COUNT -> put_back((stated & COUNT))
 		:: else
 		fi;
+#ifdef BUG_QUIET_RELEASE
+		owed = false;
+#endif
 		word = word | naming(subject);
 		audit()
 	}
@@ -310,14 +310,14 @@ next:		if
 		:: posts == 1 -> goto done
 		:: posts == 0 && borrowing & SET(me) -> posts = 1; goto post
 		:: posts == 0 && owning & SET(me) -> back = TO_STATE; goto finish
-		:: FAULTS == 0 && (borrowing | owning) & SET(me) -> goto done
-		:: !seated -> goto claim
+		:: plenty && (borrowing | owning) & SET(me) -> goto done
+		:: !seated -> goto occupy
 		:: else -> goto take
 		fi
 	}
 
-	/* The rest of the seat's claim(). */
-claim:	atomic {
+	/* The rest of the seat's occupy(). */
+occupy:	atomic {
 		assert(is_empty(holds[seat]));
 		owner[seat] = me;
 		owner[me] = 0;

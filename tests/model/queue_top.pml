@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The rise and fall of queue_top in lib/lockword/queue.c. Three waiters come and go, and each trims the
- * table as it leaves. Any of them may be killed or stopped for good, which here is simply never
- * running again. A waiter that has entered is always below the top, where searches find it.
+ * The rise and fall of a table's top in lib/queue/queue.c. Three waiters come and go, and each
+ * trims the table as it leaves. Any of them may be killed or stopped for good, which here is simply
+ * never running again. A waiter that has entered is always below the top, where searches find it.
  *
  * Waiter 0 may be of release 0.1, which raises the top before it has its record, and never trims.
  *
  * BUG_RAISES_FIRST   every arrival raises the top before it has its record
- * BUG_TRIMS_UNOWNED  a trimmer sees that the last record is free, but does not claim it
+ * BUG_TRIMS_UNOWNED  a trimmer sees that the last record is free, but does not take it
  * BUG_IGNORES_MIX    a trimmer does not put the top back beside release 0.1
  */
 #define WAITERS 3
@@ -31,7 +31,7 @@ active [WAITERS] proctype waiter()
 
 	/* wgi_queue_enter() */
 	do
-	:: index == RECORDS -> goto done /* it polls */
+	:: index == RECORDS -> goto done /* it waits out of turn */
 	:: index < RECORDS ->
 #ifdef BUG_RAISES_FIRST
 		raise_top();

@@ -5,8 +5,8 @@
  * and may be killed at any step of that, whereupon the next lock is another writer's. A reader and
  * a writer are never inside together.
  *
- * BUG_IGNORES_EPOCH    a reader is content to find READERS set
- * BUG_IGNORES_READERS  a reader is content to find the epoch unchanged
+ * BUG_IGNORES_VERSION  a reader is content to find READERS set
+ * BUG_IGNORES_READERS  a reader is content to find the version unchanged
  * BUG_NOTE_LAST        a reader loads the registration after the lock word
  * BUG_TRUSTS_ODD_MAP   a writer trusts a map that a killed writer was clearing
  */
@@ -14,15 +14,15 @@
 
 bool held, readers; /* the lock word */
 bool map, writing;
-byte epoch, registration;
+byte version, registration;
 byte holds[2];
 
-#ifdef BUG_IGNORES_EPOCH
+#ifdef BUG_IGNORES_VERSION
 #define is_registered true
 #elif defined(BUG_NOTE_LAST)
-#define is_registered (registration == epoch + 1)
+#define is_registered (registration == version + 1)
 #else
-#define is_registered (noted == epoch + 1)
+#define is_registered (noted == version + 1)
 #endif
 #ifdef BUG_IGNORES_READERS
 #define admits (!held)
@@ -32,7 +32,7 @@ byte holds[2];
 #ifdef BUG_TRUSTS_ODD_MAP
 #define trusts_map true
 #else
-#define trusts_map (epoch % 2 == 0)
+#define trusts_map (version % 2 == 0)
 #endif
 
 active [2] proctype reader()
@@ -41,7 +41,7 @@ active [2] proctype reader()
 
 	/* wgi_reader_register() */
 	if
-	:: noted = epoch + 1; map = true; readers = true; registration = noted
+	:: noted = version + 1; map = true; readers = true; registration = noted
 	:: skip
 	fi;
 
@@ -92,10 +92,10 @@ next:	atomic { held = false; writing = false; locks++ };
 inside:	writing = true;
 
 	/* wgi_reader_map_age(). Each jump is a kill, or at first a lock that leaves the map alone. */
-	if :: goto next :: epoch = epoch | 1 fi;
+	if :: goto next :: version = version | 1 fi;
 	if :: goto next :: map = false fi;
 	if :: goto next :: readers = false fi;
-	if :: goto next :: epoch++ fi;
+	if :: goto next :: version++ fi;
 	goto next;
 done:	skip
 }

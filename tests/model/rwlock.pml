@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The reader-writer protocol of lib/rwmutex/rwlock.h. The queue is lock.pml's business: here a
- * release simply wakes every writer. The map of readers is reader_map.pml's. Actor 0 writes, actor
+ * release simply wakes every waiter. The map of readers is reader_map.pml's. Actor 0 writes, actor
  * 2 reads, and actor 1 does either.
  *
  * A writer is inside alone. The mark is reported exactly from a writer's death inside until a
@@ -12,7 +12,7 @@
  * CASE_FAULTS  anyone is killed, or anyone who owns nothing is stopped
  * CASE_TRYING  the same, but everyone only tries
  *
- * BUG_NO_LAST_CHECK     (CASE_CALM) a writer that has drained the readers trusts them to stay out
+ * BUG_NO_LAST_CHECK     (CASE_CALM) a writer that has seen the readers leave trusts them to stay out
  * BUG_NO_LATCH          (CASE_CALM) two threads of a handle make their last checks at once
  * BUG_OLD_VERSION       (CASE_CALM) a new tenant does not advance the version of the holds
  * BUG_MARKS_WAITER      (CASE_FAULTS) a writer that dies before it is inside sets the mark
@@ -37,13 +37,12 @@
 #define TENTATIVE 1
 #define DIED      2
 #define READERS   4
-#define GATED     8
 #define ENTERING  64
-#define CLAIM     (240 | TENTATIVE)
+#define GRANT     (240 | TENTATIVE)
 
 #define holder(w)  ((w >> 4 & 3) - 1)
 #define is_free(w) (w >> 4 == 0)
-#define own_claim  ((handle + 1) << 4)
+#define own_grant  ((handle + 1) << 4)
 
 /* A seat's holds. The seat of a reader is its number as an actor. */
 #define COUNT   3
@@ -52,12 +51,9 @@
 
 /* Futexes. */
 #define LOCK_FUTEX        1
-#define GATE_FUTEX        2
-#define DUE_FUTEX         3
-#define holds_futex(seat) (4 + seat)
+#define holds_futex(seat) (1 + seat)
 
 byte word;
-byte opening, waiting, due; /* the gate */
 byte holds[ACTORS];
 bool vacant[ACTORS];
 bool reuse;
@@ -76,8 +72,6 @@ byte reading, writing;
 #define MAY_BE_TENTATIVE !TRYING
 #endif
 
-#define shuts_out(w) (!is_free(w) && !(is_due && w & TENTATIVE))
-
 inline check_entry(w)
 {
 	assert((writing & ~killed) == 0);
@@ -94,7 +88,7 @@ inline start_writing()
 
 inline free_lock(mark)
 {
-	word = word & ~CLAIM | mark;
+	word = word & ~GRANT | mark;
 	wake_all(LOCK_FUTEX)
 }
 
@@ -118,54 +112,10 @@ inline revoke()
 		fi
 	:: else ->
 		if
-		:: word & TENTATIVE && timer_may_fire -> timers++; excused = true; free_lock(0)
+		:: word & TENTATIVE && timer_may_fire -> timers++; free_lock(0)
 		:: ok = false
 		fi
 	fi
-}
-
-inline open_gate()
-{
-	atomic {
-		ok = due > 0;
-		due = waiting;
-		waiting = 0;
-		opening++;
-		if
-		:: ok -> ok = false; wake_all(DUE_FUTEX)
-		:: else
-		fi
-	}
-}
-
-inline expect_nobody()
-{
-	due = 0;
-	wake_all(DUE_FUTEX)
-}
-
-inline wake_gate()
-{
-	wake_all(GATE_FUTEX)
-}
-
-inline let_through()
-{
-	word = word & ~GATED;
-	open_gate();
-	wake_gate()
-}
-
-inline depart()
-{
-	if
-	:: at_gate && opening == arrived && waiting > 0 -> waiting--
-	:: at_gate && opening == arrived + 1 && due > 1 -> due--
-	:: at_gate && opening == arrived + 1 && due == 1 -> expect_nobody()
-	:: else
-	fi;
-	at_gate = false;
-	arrived = 0
 }
 
 /* The reader's leave(). */
@@ -196,15 +146,14 @@ inline next_reader()
 
 inline forget()
 {
-	handle = 0; seen = 0; seat = 0; arrived = 0; tenancies = 0;
-	ok = false; timed = false; ending = false; at_gate = false; is_due = false;
-	at_once = false
+	handle = 0; seen = 0; seat = 0; tenancies = 0;
+	ok = false; timed = false; ending = false; at_once = false
 }
 
 active [ACTORS] proctype user() provided (has_turn)
 {
-	byte handle, seen, seat, arrived, tenancies;
-	bool ok, timed, ending, at_gate, is_due, at_once;
+	byte handle, seen, seat, tenancies;
+	bool ok, timed, ending, at_once;
 
 	{
 	atomic {
@@ -217,25 +166,22 @@ active [ACTORS] proctype user() provided (has_turn)
 		fi
 	}
 
-	/* enter_at_once(), or wgi_lock_acquire() */
+	/* enter_at_once(), or wgi_lock_take() */
 write_lock:
 	atomic {
 		if
 		:: is_free(word) && !(word & READERS) ->
-			word = word | own_claim;
+			word = word | own_grant;
 			start_writing();
 			goto unlock
-		:: is_free(word) && word & READERS && due == 0 && !latched[handle] ->
+		:: is_free(word) && word & READERS && !latched[handle] ->
 			at_once = true;
-			word = word | own_claim;
+			word = word | own_grant;
 			goto step_inside
 		:: is_free(word) && word & READERS && MAY_BE_TENTATIVE ->
-			word = word | own_claim | TENTATIVE;
+			word = word | own_grant | TENTATIVE;
 			lapsed = false;
-			if
-			:: word & GATED -> goto open_for_stranded
-			:: else -> goto drain
-			fi
+			goto drain
 		:: else -> revoke()
 		fi;
 		if
@@ -247,22 +193,10 @@ write_lock:
 	atomic { wake_up(); goto write_lock }
 
 	/* wait_for_readers() */
-open_for_stranded:
-	skip;
-	let_through();
 drain:	atomic {
 		if
-		:: (word & CLAIM) != (own_claim | TENTATIVE) -> seat = 0; goto write_lock
+		:: (word & GRANT) != (own_grant | TENTATIVE) -> seat = 0; goto write_lock
 		:: else -> seen = word
-		fi
-	}
-	atomic {
-		if
-		:: due > 0 && lapsed -> due = 0
-		:: due > 0 && !lapsed && ending -> goto give_up
-		:: due > 0 && !lapsed && ending /* a reader did not answer the opening */
-		:: due > 0 && !lapsed && !ending -> seen = 0; fall_asleep(DUE_FUTEX); goto drained
-		:: else
 		fi;
 		seat = (seat == 0 -> 1 : seat) /* seat 0 never reads */
 	}
@@ -302,7 +236,6 @@ step_inside:		word = word & ~TENTATIVE | ENTERING;
 		:: else -> goto drain
 		fi
 	}
-drained:
 	atomic { wake_up(); goto drain }
 
 	/* wgi_mutex_drop_holds() */
@@ -329,130 +262,92 @@ last_check:
 	next_reader();
 	atomic {
 		latched[handle] = false;
-		ok = (word & CLAIM) == (own_claim | ENTERING);
+		ok = (word & GRANT) == (own_grant | ENTERING);
 		if
 		:: ok && seat == ACTORS -> word = word & ~ENTERING; ending = false; start_writing()
 		:: ok && seat < ACTORS && !at_once -> word = word & ~ENTERING | TENTATIVE
-		:: ok && seat < ACTORS && at_once -> free_lock(0)
-		:: !ok
+		:: else
 		fi;
 		ok = false;
 		seat = 0;
 		if
 		:: writing & SET(me) -> at_once = false; goto unlock
-		:: !(writing & SET(me)) && at_once && TRYING -> goto done
-		:: !(writing & SET(me)) && at_once && !TRYING -> at_once = false; goto write_lock
-		:: else -> goto drain
+		:: !(writing & SET(me)) && !at_once -> goto drain
+		:: else -> at_once = false
 		fi
 	}
 
-	/* release(). In `seen` is the claim that it releases. */
+	/* The end of enter_at_once(). The latch is open, so the grant may be another thread's. */
+	atomic {
+		if
+		:: (word & GRANT) == (own_grant | ENTERING) -> free_lock(0)
+		:: else
+		fi;
+		if
+		:: TRYING -> goto done
+		:: else -> goto write_lock
+		fi
+	}
+
+	/* wg_mutex_unlock() */
 unlock:	atomic {
-		assert((word & CLAIM) == own_claim);
+		assert((word & GRANT) == own_grant);
 		if
 		:: word & DIED -> word = word & ~DIED; writing = SET(me) /* wg_mutex_consistent() */
 		:: true
 		fi;
 		writing = writing & ~SET(me);
-		seen = own_claim;
-		goto release;
-give_up:	seen = own_claim | TENTATIVE;
-		seat = 0;
-		ending = false;
-release:	if
-		:: (word & CLAIM) != seen -> goto done
-		:: (word & CLAIM) == seen && !(word & GATED) -> free_lock(0); goto done
-		:: else -> word = (word | TENTATIVE) & ~GATED; seen = 0; lapsed = false
-		fi
+		free_lock(0);
+		goto done
 	}
-	open_gate();
+
+	/* The end of wait_for_readers() */
+give_up:
 	atomic {
 		if
-		:: (word & CLAIM) == (own_claim | TENTATIVE) ->
-			ok = (word & GATED) != 0;
-			free_lock(0)
+		:: (word & GRANT) == (own_grant | TENTATIVE) -> free_lock(0)
 		:: else
 		fi;
-		if
-		:: ok -> ok = false; goto open_again
-		:: else -> goto wake_readers
-		fi
+		goto done
 	}
-open_again:
-	word = word & ~GATED;
-	open_gate();
-wake_readers:
-	skip;
-	wake_gate();
-	goto done;
 
-	/* enter_or_wait() */
+	/* pass_the_queue() and enter_in_turn() */
 read_lock:
 	atomic {
-		word = word | READERS;
-		is_due = is_due || (at_gate && opening != arrived);
 		if
-		:: !shuts_out(word) -> goto enter
+		:: is_free(word) -> goto register
 		:: else -> revoke()
 		fi;
 		if
 		:: ok -> ok = false; goto read_lock
-		:: !ok && ending -> assert(!TRYING || writing); goto away
-		:: else -> seen = word
-		fi
-	}
-	/* sleep_at_gate() */
-	atomic {
-		if
-		:: at_gate && opening != arrived -> depart()
-		:: else
-		fi
-	}
-	atomic {
-		if
-		:: !at_gate -> at_gate = true; arrived = opening; waiting++
-		:: else
-		fi
-	}
-	atomic {
-		if
-		:: word == seen -> word = word | GATED; seen = 0
-		:: else -> seen = 0; goto read_lock
-		fi
-	}
-	atomic {
-		if
-		:: opening == arrived -> fall_asleep(GATE_FUTEX)
-		:: else -> goto read_lock
+		:: !ok && ending -> assert(!TRYING || writing); goto done
+		:: else -> fall_asleep(LOCK_FUTEX)
 		fi
 	}
 	atomic { wake_up(); goto read_lock }
 
-enter:	holds[me]++;
+	/* register_and_enter() */
+register:
+	word = word | READERS;
+	holds[me]++;
 	atomic {
 		if
-		:: shuts_out(word)
+		:: !is_free(word)
 		:: else ->
 			check_entry(word);
 			reading = reading | SET(me);
 			ending = false;
-			is_due = false;
-			goto away
+			goto read_unlock
 		fi
 	}
 	leave();
 	goto read_lock;
 
-	/* The end of rlock_slowly(), and then the unlock. */
-away:	atomic {
-		depart();
-		if
-		:: !(reading & SET(me)) -> goto done
-		:: else
-		fi
-	}
+	/* wg_mutex_runlock() */
+read_unlock:
+	skip;
 	leave();
-	/* wgi_seat_give_up(), and then the next tenant's claim() */
+	/* wgi_seat_give_up(), and then the next tenant's occupy() */
 	atomic {
 		tenancies++;
 		if

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Tasks and failures: lib/group/table.c, lib/group/task.c and lib/group/wait.c. Beside being killed inside a call, a
+ * Tasks and failures: lib/group/table.c, task.c and wait.c. Beside being killed inside a call, a
  * worker may exit with its task, or keep it for ever.
  *
  *  - Each task is released once, and is taken for dead only if it is.
@@ -17,7 +17,7 @@
  *
  * BUG_NO_PARITY      CASE_RECOVERY   recovery redoes a change that never took place
  * BUG_RELEASE_FIRST  CASE_RECOVERY   the unit is released before the failure is published
- * BUG_LATE_MARK      CASE_RECOVERY   a waiter reads the cleared mark when it returns
+ * BUG_LATE_CLEARED   CASE_RECOVERY   a waiter reads `cleared` when it returns
  * BUG_UNWATCHED      CASE_PLAIN      the end of the one watched task wakes nobody
  * BUG_DEAF_TO_JOINS  CASE_FAIL_FAST  a fail-fast waiter does not hear of a new task
  */
@@ -43,7 +43,7 @@ typedef Ledger { byte failed, last_death, running };
 
 short word = COUNT_ONE;
 byte asleep;
-byte marked; /* those with a task that have been found dead */
+byte known_dead; /* those with a task that a probe has found dead */
 byte holder;
 Ledger ledger;
 byte cleared;
@@ -86,9 +86,9 @@ inline note_word()
 	must_go = must_go || (enrolled && IS_IDLE(word))
 }
 
-inline mark_dead(suspects)
+inline probe(suspects)
 {
-	marked = marked | ((suspects) & dead & working)
+	known_dead = known_dead | ((suspects) & dead & working)
 }
 
 inline write_journal(new_state, task, new_owner, more, failure)
@@ -183,7 +183,7 @@ inline end_task(task, failure)
 	assert(working & ONLY(owner[task]));
 	assert((failure == OWNER_DEAD) == DEAD(owner[task]));
 	working = working & ~ONLY(owner[task]);
-	marked = marked & working;
+	known_dead = known_dead & working;
 	write_journal(REDO, task, NOBODY, -1, failure);
 	note(-1, failure)
 }
@@ -194,14 +194,14 @@ inline end_task(task, failure)
 #define IS_TO_BE_REDONE HAS_TAKEN_PLACE
 #endif
 
-#define IS_MARKED(task) (marked & ONLY(owner[task]))
+#define IS_KNOWN_DEAD(task) (known_dead & ONLY(owner[task]))
 #define REAPS           (call == CLEAR || call == RECOVER)
 
 /* One holding of the lock: any repair, any reaping, and then the change that `call` asks for. */
 inline use_table()
 {
 	STEP(holder == NOBODY || DEAD(holder);
-	     repairing = holder != NOBODY; mark_dead(ONLY(holder)); holder = _pid);
+	     repairing = holder != NOBODY; probe(ONLY(holder)); holder = _pid);
 	if
 	:: repairing ->
 		STEP(if
@@ -215,8 +215,8 @@ inline use_table()
 	:: state != REDO && repairing -> STEP(notify(word, owes); owes = true; repairing = false)
 	:: else ->
 		if
-		:: REAPS && IS_MARKED(0) -> STEP(end_task(0, OWNER_DEAD))
-		:: REAPS && !IS_MARKED(0) && IS_MARKED(1) -> STEP(end_task(1, OWNER_DEAD))
+		:: REAPS && IS_KNOWN_DEAD(0) -> STEP(end_task(0, OWNER_DEAD))
+		:: REAPS && !IS_KNOWN_DEAD(0) && IS_KNOWN_DEAD(1) -> STEP(end_task(1, OWNER_DEAD))
 		:: call == JOIN || call == CLAIM || call == FAIL -> commit_with_word(); call = 0
 		:: call == LEAVE || call == LEAVE_FAILED ->
 			STEP(assert(owner[index] == _pid);
@@ -260,7 +260,7 @@ proctype Worker(byte first, second)
 			:: else ->
 				if
 				:: call == CLEAR ->
-					STEP(mark_dead(ONLY(owner[0]) | ONLY(owner[1])))
+					STEP(probe(ONLY(owner[0]) | ONLY(owner[1])))
 				:: else
 				fi;
 				use_table()
@@ -290,11 +290,11 @@ inline check_watch()
 	fi
 }
 
-/* Marks an owner that is dead, and follows one that lives. */
+/* Probes an owner, and follows it if it lives. */
 inline probe(who)
 {
 	found = found || DEAD(who);
-	mark_dead(ONLY(who));
+	probe(ONLY(who));
 	follows = follows | (ONLY(who) & ~dead & ~ONLY(NOBODY))
 }
 
@@ -339,15 +339,15 @@ inline watch_one_task()
 #define WANTS (FAIL_FAST -> WANT_JOIN : (COUNT(seen) > 0 && !watching -> WANT_ZERO : 0))
 #endif
 
-#ifdef BUG_LATE_MARK
-#define MARK cleared
+#ifdef BUG_LATE_CLEARED
+#define NOTED cleared
 #else
-#define MARK mark
+#define NOTED noted
 #endif
 
 #define FAILED_FAST (FAIL_FAST && result != 0)
 
-byte mark; /* the waiter's reading of `cleared` */
+byte noted; /* the waiter's reading of `cleared` */
 
 proctype Waiter()
 {
@@ -358,13 +358,13 @@ proctype Waiter()
 	bool watching, found, retry, recovered;
 
 	atomic {
-		STEP(mark = cleared; began = true; note(0, 0);
-		     due = (failures > mark -> CANCELED : 0);
-		     due = (VIEW(last_death) > mark -> OWNER_DEAD : due));
+		STEP(noted = cleared; began = true; note(0, 0);
+		     due = (failures > noted -> CANCELED : 0);
+		     due = (VIEW(last_death) > noted -> OWNER_DEAD : due));
 		STEP(join_round(word, joined); enrolled = true; note_word(); seen = word);
 check:
-		STEP(result = (ledger.failed > MARK -> CANCELED : 0));
-		STEP(result = (ledger.last_death > MARK -> OWNER_DEAD : result));
+		STEP(result = (ledger.failed > NOTED -> CANCELED : 0));
+		STEP(result = (ledger.last_death > NOTED -> OWNER_DEAD : result));
 		if
 		:: ROUND_OVER(seen, joined) ->
 			assert(may_go);
@@ -422,7 +422,7 @@ gone:
 		FORGET_TABLE;
 		seen = 0; joined = 0; result = 0; watched_task = 0; watched_owner = 0; follows = 0;
 		watching = 0; found = 0; retry = 0; recovered = 0;
-		began = 0; may_go = 0; enrolled = 0; must_go = 0; due = 0; mark = 0; released = 0
+		began = 0; may_go = 0; enrolled = 0; must_go = 0; due = 0; noted = 0; released = 0
 	}
 }
 
@@ -464,7 +464,7 @@ init
 	if
 	:: began ->
 		assert(!must_go && (COUNT(word) > 0 || (working & ~dead)));
-		assert(!FAIL_FAST || (failures == mark && !(working & dead)))
+		assert(!FAIL_FAST || (failures == noted && !(working & dead)))
 	:: else
 	fi
 }

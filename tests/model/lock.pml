@@ -124,7 +124,9 @@ check:	atomic {
 read:	atomic {
 		if
 		:: is_free(word) && behind -> seen = word; goto give_way
-		:: reader && (is_free(word) && !behind || is_ours(word)) -> check_entry(); goto leave
+		:: reader && (is_free(word) && !behind || is_ours(word)) ->
+			check_entry();
+			goto leave
 		:: !reader && (is_free(word) && !behind || is_ours(word)) ->
 			take();
 			word = word & ~WOKEN;
@@ -193,13 +195,14 @@ expect:	atomic {
 		if
 		:: own_ticket == 0 -> goto done
 		:: own_ticket != 0 && seen == expecting(seen)
-		:: own_ticket != 0 && seen != expecting(seen) && word == seen -> word = expecting(seen)
+		:: own_ticket != 0 && seen != expecting(seen) && word == seen ->
+			word = expecting(seen)
 		:: else -> seen = 0; goto read
 		fi;
 		seen = 0; behind = false; front = false;
 		if
 #ifdef BUG_QUIET_TIMEOUT
-		:: ending -> ticket[record] = 0; state[record] = ABSENT; owner[record] = 0; goto done
+		:: ending -> ticket[record] = 0; free_record(); goto done
 #else
 		:: ending -> goto leave
 #endif

@@ -39,7 +39,8 @@ inline find(test)
 		forget_other();
 		for (each : 0 .. RECORDS - 1) {
 			if
-			:: ticket[each] != 0 && test && (other_ticket == 0 || ticket[each] < other_ticket) ->
+			:: ticket[each] != 0 && test &&
+			   (other_ticket == 0 || ticket[each] < other_ticket) ->
 				other = each;
 				other_ticket = ticket[each]
 			:: else
@@ -89,8 +90,13 @@ inline note_death()
 
 /* wgi_stay_sleep() and wgi_park_sleep(). It ends by going to a label. */
 #define SLEEP_ON_RECORD(woke) \
-	atomic { renew(record); if :: may_sleep -> state[record] = ASLEEP :: else -> goto woke fi }; \
-	atomic { if :: state[record] == ASLEEP -> fall_asleep(record + 1) :: else -> goto woke fi }; \
+	atomic { \
+		renew(record); \
+		if :: may_sleep -> state[record] = ASLEEP :: else -> goto woke fi \
+	}; \
+	atomic { \
+		if :: state[record] == ASLEEP -> fall_asleep(record + 1) :: else -> goto woke fi \
+	}; \
 	atomic { wake_up(); goto woke }
 
 /* The stages of a wake. */
@@ -120,8 +126,12 @@ inline wake_step()
 		fi;
 		stage = (state[other] == ASLEEP -> CALLING : CONFIRMING);
 		state[other] = NOTIFIED
-	:: stage == CALLING -> wake_all(other + 1); stage = (found_sleeper -> CONFIRMING : GIVING_UP)
-	:: stage == GIVING_UP && state[other] == NOTIFIED -> state[other] = ABSENT; stage = UNANSWERED
+	:: stage == CALLING ->
+		wake_all(other + 1);
+		stage = (found_sleeper -> CONFIRMING : GIVING_UP)
+	:: stage == GIVING_UP && state[other] == NOTIFIED ->
+		state[other] = ABSENT;
+		stage = UNANSWERED
 	:: stage == GIVING_UP && state[other] != NOTIFIED -> stage = CONFIRMING
 	:: stage == CONFIRMING -> stage = (ticket[other] == other_ticket -> ANSWERED : UNANSWERED)
 	fi

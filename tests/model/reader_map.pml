@@ -91,7 +91,7 @@ next:	atomic { held = false; writing = false; locks++ };
 	fi;
 inside:	writing = true;
 
-	/* wgi_reader_map_age(). Each jump is a kill, or at first a lock that leaves the map alone. */
+	/* wgi_reader_map_age(). Each jump is a kill, or at first a lock that keeps the map. */
 	if :: goto next :: version = version | 1 fi;
 	if :: goto next :: map = false fi;
 	if :: goto next :: readers = false fi;

@@ -12,7 +12,7 @@
  * CASE_FAULTS  anyone is killed, or anyone who owns nothing is stopped
  * CASE_TRYING  the same, but everyone only tries
  *
- * BUG_NO_LAST_CHECK     (CASE_CALM) a writer that has seen the readers leave trusts them to stay out
+ * BUG_NO_LAST_CHECK     (CASE_CALM) a writer trusts the readers that have left to stay out
  * BUG_NO_LATCH          (CASE_CALM) two threads of a handle make their last checks at once
  * BUG_OLD_VERSION       (CASE_CALM) a new tenant does not advance the version of the holds
  * BUG_MARKS_WAITER      (CASE_FAULTS) a writer that dies before it is inside sets the mark
@@ -181,7 +181,7 @@ write_lock:
 		:: is_free(word) && word & READERS && MAY_BE_TENTATIVE ->
 			word = word | own_grant | TENTATIVE;
 			lapsed = false;
-			goto drain
+			goto search
 		:: else -> revoke()
 		fi;
 		if
@@ -193,7 +193,7 @@ write_lock:
 	atomic { wake_up(); goto write_lock }
 
 	/* wait_for_readers() */
-drain:	atomic {
+search:	atomic {
 		if
 		:: (word & GRANT) != (own_grant | TENTATIVE) -> seat = 0; goto write_lock
 		:: else -> seen = word
@@ -204,7 +204,7 @@ drain:	atomic {
 	/* step_inside(), or await_reader() */
 	atomic {
 		if
-		:: seat == ACTORS && word != seen -> seat = 0; seen = 0; goto drain
+		:: seat == ACTORS && word != seen -> seat = 0; seen = 0; goto search
 		:: seat == ACTORS && word == seen && !latched[handle] ->
 step_inside:		word = word & ~TENTATIVE | ENTERING;
 			seen = 0;
@@ -225,7 +225,7 @@ step_inside:		word = word & ~TENTATIVE | ENTERING;
 		:: !vacant[seat] && !is_killed(seat)
 		fi;
 		if
-		:: !(holds[seat] & COUNT) -> goto drain
+		:: !(holds[seat] & COUNT) -> goto search
 		:: holds[seat] & COUNT && ending -> goto give_up
 		:: else -> holds[seat] = holds[seat] | AWAITED
 		fi
@@ -233,10 +233,10 @@ step_inside:		word = word & ~TENTATIVE | ENTERING;
 	atomic {
 		if
 		:: holds[seat] & AWAITED -> fall_asleep(holds_futex(seat))
-		:: else -> goto drain
+		:: else -> goto search
 		fi
 	}
-	atomic { wake_up(); goto drain }
+	atomic { wake_up(); goto search }
 
 	/* wgi_mutex_drop_holds() */
 drop_holds:
@@ -244,7 +244,7 @@ drop_holds:
 	atomic {
 		if
 		:: seen & COUNT && vacant[seat]
-		:: else -> seen = 0; goto drain
+		:: else -> seen = 0; goto search
 		fi
 	}
 	atomic {
@@ -255,7 +255,7 @@ drop_holds:
 		:: else
 		fi;
 		seen = 0;
-		goto drain
+		goto search
 	}
 
 last_check:
@@ -272,7 +272,7 @@ last_check:
 		seat = 0;
 		if
 		:: writing & SET(me) -> at_once = false; goto unlock
-		:: !(writing & SET(me)) && !at_once -> goto drain
+		:: !(writing & SET(me)) && !at_once -> goto search
 		:: else -> at_once = false
 		fi
 	}

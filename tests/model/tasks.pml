@@ -86,7 +86,7 @@ inline note_word()
 	must_go = must_go || (enrolled && IS_IDLE(word))
 }
 
-inline probe(suspects)
+inline find_dead(suspects)
 {
 	known_dead = known_dead | ((suspects) & dead & working)
 }
@@ -201,7 +201,7 @@ inline end_task(task, failure)
 inline use_table()
 {
 	STEP(holder == NOBODY || DEAD(holder);
-	     repairing = holder != NOBODY; probe(ONLY(holder)); holder = _pid);
+	     repairing = holder != NOBODY; find_dead(ONLY(holder)); holder = _pid);
 	if
 	:: repairing ->
 		STEP(if
@@ -260,7 +260,7 @@ proctype Worker(byte first, second)
 			:: else ->
 				if
 				:: call == CLEAR ->
-					STEP(probe(ONLY(owner[0]) | ONLY(owner[1])))
+					STEP(find_dead(ONLY(owner[0]) | ONLY(owner[1])))
 				:: else
 				fi;
 				use_table()
@@ -290,11 +290,11 @@ inline check_watch()
 	fi
 }
 
-/* Probes an owner, and follows it if it lives. */
+/* Records the death of an owner that is dead, and follows one that lives. */
 inline probe(who)
 {
 	found = found || DEAD(who);
-	probe(ONLY(who));
+	find_dead(ONLY(who));
 	follows = follows | (ONLY(who) & ~dead & ~ONLY(NOBODY))
 }
 

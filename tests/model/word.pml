@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Add, done and wait on a bare word: lib/group/word.c and lib/group/cell.c. Two workers and two waiters reuse
- * it freely, and any two of them may be killed. No wait returns before the counter has been 0, and
- * none is left asleep once its round has ended.
+ * Add, done and wait on a bare word: lib/group/word.c and lib/group/cell.c. Two workers and two
+ * waiters reuse it freely, and any two of them may be killed. No wait returns before the counter
+ * has been 0, and none is left asleep once its round has ended.
  *
  * BUG_RESET_THEN_POST  Go's protocol under Go's rules for reuse. It holds if KILLS is 0.
  * BUG_NO_ROUND         a waiter looks only for a counter of 0

@@ -86,14 +86,9 @@ static bool add(struct wgi_watch *watch, struct wgi_segment *segment, uint64_t o
 	return true;
 }
 
-/* A forked child has closed its parent's pidfds, and the watches were its parent's too. */
-static void forget_inherited(void)
+void wgi_exits_forget_inherited(void)
 {
-	static uint32_t process;
-
-	if (!wgi_process_is(process))
-		memset(table, 0, sizeof(table));
-	process = wgi_process_id();
+	memset(table, 0, sizeof(table));
 }
 
 struct wgi_following wgi_exits_follow(struct wgi_watch *watch, const struct wgi_suspects *suspects)
@@ -102,7 +97,6 @@ struct wgi_following wgi_exits_follow(struct wgi_watch *watch, const struct wgi_
 	uint32_t index = 0;
 	uint32_t refusals = 0;
 
-	forget_inherited();
 	for (uint64_t owner;
 	     refusals < WGI_EXITS_MAX && (owner = wgi_suspects_next(suspects, &index)) != 0;) {
 		struct followed *const followed = find(watch, owner);

@@ -21,6 +21,8 @@ struct wgi_following {
 /* Follows as many of the suspects as there is room for, in place of the watch's earlier ones. */
 struct wgi_following wgi_exits_follow(struct wgi_watch *watch, const struct wgi_suspects *suspects);
 void wgi_exits_forget(const struct wgi_watch *watch);
+/* A forked child has closed its parent's pidfds, and the watches were its parent's too. */
+void wgi_exits_forget_inherited(void);
 
 /* Fills in what to poll. */
 void wgi_exits_list(struct pollfd polled[WGI_EXITS_MAX]);

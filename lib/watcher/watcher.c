@@ -258,6 +258,7 @@ static void turn_on(struct wgi_watch *watch)
 	if (!wgi_process_is(watcher.process)) {
 		watcher = (struct watcher){.process = wgi_process_id()};
 		wgi_list_init(&watcher.busy);
+		wgi_exits_forget_inherited();
 	}
 	wgi_list_init(&watch->link);
 	watch->sweep_at = WGI_NEVER;

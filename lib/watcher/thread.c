@@ -2,6 +2,7 @@
 /* Starting and joining the library's threads, and noticing that the host has none left. */
 #include "watcher/thread.h"
 
+#include <errno.h>
 #include <link.h>
 #include <sched.h>
 #include <signal.h>
@@ -53,13 +54,13 @@ int wgi_thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
 	error = pthread_create(thread, &attributes, run, argument);
 	pthread_sigmask(SIG_SETMASK, &saved, NULL);
 	pthread_attr_destroy(&attributes);
-	if (!error)
-		atomic_fetch_add(&wgi_process->threads, 1);
-	return -error;
+	atomic_fetch_add(&wgi_process->threads, !error);
+	return error ? -EAGAIN : 0;
 }
 
 void *wgi_thread_result(void)
 {
+	atomic_fetch_sub(&wgi_process->threads, 1);
 	/* NOLINTNEXTLINE(performance-no-int-to-ptr): a thread can return only a pointer */
 	return (void *)syscall(SYS_gettid);
 }
@@ -68,7 +69,6 @@ void wgi_thread_join(pthread_t thread, enum wgi_process_lock lock)
 {
 	void *id = NULL;
 
-	atomic_fetch_sub(&wgi_process->threads, 1);
 	wgi_process_unlock(lock);
 
 	const int state = wgi_defer_cancel();
@@ -87,18 +87,20 @@ void wgi_thread_join(pthread_t thread, enum wgi_process_lock lock)
 bool wgi_thread_host_has_ended(void)
 {
 	enum { STATE = 3, THREADS = 20 }; /* the numbers of the fields, in proc(5) */
-	const uint32_t ours = atomic_load(&wgi_process->threads);
 	char text[512];
 
+	/* None of ours can start meanwhile, so each that is counted was there to be read. */
+	wgi_process_lock(WGI_LOCK_WATCHER);
 	wgi_file_read_text("/proc/self/stat", text, sizeof(text));
 
+	const uint32_t ours = atomic_load(&wgi_process->threads);
 	const char *field = strrchr(text, ')');
 
+	wgi_process_unlock(WGI_LOCK_WATCHER);
 	/* A main thread that has exited stays as a zombie, and is still counted. */
 	if (!field || strncmp(field, ") Z", 3) != 0)
 		return false;
 	for (int number = STATE; field && number <= THREADS; number++)
 		field = strchr(field + 1, ' ');
-	return field && strtoul(field, NULL, 10) == ours + 1 &&
-	       atomic_load(&wgi_process->threads) == ours;
+	return field && strtoul(field, NULL, 10) == ours + 1;
 }

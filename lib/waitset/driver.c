@@ -57,7 +57,7 @@ static void ring_doorbell(struct wgi_driver *driver)
 		return;
 	driver->is_asleep = false;
 	atomic_fetch_add(&driver->doorbell, 1);
-	wgi_futex_wake(&driver->doorbell, 1);
+	wgi_futex_wake(&driver->doorbell, WGI_EVERYONE);
 }
 
 static void note_change(struct wgi_driven *driven)
@@ -175,8 +175,7 @@ static void sleep_in_ring(struct wgi_driver *driver, int64_t until)
 		if (driven->futex)
 			wake_up(driven, false);
 	}
-	/* The kernel refuses the sleeps, or a seccomp filter has arrived since the ring was opened.
-	 */
+	/* The kernel refuses the sleeps, or a seccomp filter has come since the ring opened. */
 	if (!works) {
 		close_ring(driver);
 		driver->polls = !may_use_waitv(driver->choice);
@@ -263,8 +262,7 @@ static void *run(void *argument)
 	}
 	close_ring(driver);
 	wgi_process_unlock(WGI_LOCK_WAITSETS);
-	/* The host's threads have all exited and left a member behind. But for us, it would be
-	 * over. */
+	/* The host's threads have all exited, and only a member keeps the process alive. */
 	if (host_has_ended)
 		exit(0);
 	return wgi_thread_result();

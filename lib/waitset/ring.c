@@ -14,6 +14,7 @@
 #define OP_FUTEX_WAIT   51
 #define FEAT_NO_IOWAIT  (1u << 17)
 #define ENTER_NO_IOWAIT (1u << 7)
+#define BY_INDEX        (1u << 31)
 
 #define SUBMISSIONS 64u
 /*
@@ -103,6 +104,10 @@ enum wgi_ring_state wgi_ring_open(struct wgi_ring **opened)
 
 void wgi_ring_close(struct wgi_ring *ring)
 {
+	const struct io_uring_rsrc_update index = {.offset = (unsigned)ring->uring.enter_ring_fd};
+
+	/* liburing 2.3 needs a descriptor for this, and would leave the sleeps in the kernel. */
+	io_uring_register(index.offset, IORING_UNREGISTER_RING_FDS | BY_INDEX, &index, 1);
 	io_uring_queue_exit(&ring->uring);
 	free(ring);
 }

@@ -109,8 +109,7 @@ void wgi_closes_tidy(void)
 {
 	if (wgi_closes_fd() < 0 || closes.count > 0)
 		return;
-	/* A close that comes while the kernel is still freeing the last watch is the slowest kind.
-	 */
+	/* A close is slowest while the kernel is still freeing the last watch. */
 	if (wgi_within(closes.removed_at, wgi_now(), WGI_MOMENT))
 		wgi_sleep(WGI_MOMENT);
 	close_instance();
@@ -176,8 +175,7 @@ void wgi_closes_read(void (*heard)(struct wgi_subscriber *subscriber))
 	for (ssize_t at = 0; at < length; at += (ssize_t)sizeof(struct inotify_event)) {
 		const int number = ((const struct inotify_event *)(const void *)(events + at))->wd;
 
-		/* An overflow of the kernel's queue comes as -1, and may have lost anyone's event.
-		 */
+		/* An overflow of the queue comes as -1, and may have lost anyone's event. */
 		wgi_list_each (link, &closes.subscribers)
 			if (number == subscriber_at(link)->number || number < 0)
 				heard(subscriber_at(link));

@@ -47,8 +47,7 @@ int wgi_thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
 		return -error;
 	pthread_attr_setstacksize(&attributes, stack_size);
 	sigfillset(&blocked);
-	/* A seccomp filter that traps needs the host's handler, and kills if the signal is blocked.
-	 */
+	/* A seccomp filter that traps needs the host's handler, and kills if this is blocked. */
 	sigdelset(&blocked, SIGSYS);
 	pthread_sigmask(SIG_BLOCK, &blocked, &saved);
 	error = pthread_create(thread, &attributes, run, argument);

@@ -9,6 +9,7 @@ include $(srcdir)/owner/suites.am
 include $(srcdir)/watcher/suites.am
 include $(srcdir)/wait/suites.am
 include $(srcdir)/queue/suites.am
+include $(srcdir)/waitset/suites.am
 include $(srcdir)/group/suites.am
 include $(srcdir)/rwmutex/suites.am
 include $(srcdir)/sem/suites.am

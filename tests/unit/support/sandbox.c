@@ -6,6 +6,7 @@
 #include "inspect.h"
 
 #include <config.h>
+#include <errno.h>
 #include <grp.h>
 #include <linux/filter.h>
 #include <linux/io_uring.h>
@@ -79,6 +80,38 @@ void stop_at_unlink(void)
 #ifdef SYS_unlink
 	stop_at_call(SYS_unlink);
 #endif
+}
+
+#if defined(__x86_64__)
+#define RESULT_OF_CALL gregs[REG_RAX]
+#elif defined(__i386__)
+#define RESULT_OF_CALL gregs[REG_EAX]
+#elif defined(__aarch64__)
+#define RESULT_OF_CALL regs[0]
+#endif
+
+static void (*when_trapped)(void);
+
+static void answer_enosys(int number, siginfo_t *info, void *context)
+{
+	(void)number, (void)info, (void)context;
+	when_trapped();
+#ifdef RESULT_OF_CALL
+	mcontext_t *const registers = &((ucontext_t *)context)->uc_mcontext;
+
+	registers->RESULT_OF_CALL = (__typeof__(registers->RESULT_OF_CALL))-ENOSYS;
+#endif
+}
+
+void trap_call(long number, void (*trapped)(void))
+{
+#ifndef RESULT_OF_CALL
+	skip_test("the register for a call's result is not known on this machine");
+#endif
+	when_trapped = trapped;
+	set_limit(RLIMIT_CORE, 0);
+	on_trap(answer_enosys);
+	filter_call(number, SECCOMP_RET_TRAP, SECCOMP_RET_ALLOW, 0);
 }
 
 static void name_the_call(int number, siginfo_t *info, void *context)

@@ -23,6 +23,8 @@ void deny_call_in_all_threads(long number, int error);
 void die_at_call(long number);
 void stop_at_call(long number);
 void stop_at_unlink(void);
+/* The call raises SIGSYS, whose handler runs `trapped` and then makes the call fail with ENOSYS. */
+void trap_call(long number, void (*trapped)(void));
 /* From here on, any system call but the exit fails the test. */
 void forbid_calls(void);
 

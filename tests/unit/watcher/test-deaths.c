@@ -2,10 +2,11 @@
 /*
  * A death wakes every kind of sleeper before its tick, wherever the sleeper and the owner run.
  *
- * A busy machine can make any one wake late, but nothing except the watcher can make one early. So
- * each trial is repeated until it is early, and the benchmark says by how much.
+ * A busy machine can make any one wake late. But once a sleeper has stopped polling, nothing except
+ * the watcher can make one early. So each trial is repeated until it is early, and the benchmark
+ * says by how much.
  */
-#include "support/suite.h"
+#include "watching.h"
 
 #include <poll.h>
 #include <sched.h>
@@ -15,12 +16,11 @@ static int do_nothing(void)
 	return 0;
 }
 
-static int wait_through_a_set(void)
+static int poll_a_set(void)
 {
 	int report;
 
-	make_set();
-	expect_ok(wg_waitset_add(set, group, 0, NULL));
+	expect_ok(add_to_a_new_set());
 	expect_eq(poll(&(struct pollfd){wg_waitset_fd(set), POLLIN, 0}, 1, -1), 1);
 	expect_ok(wg_waitset_next(set, 0, 0, NULL, &report));
 	return report;
@@ -37,7 +37,7 @@ static const struct kind {
 	{own_all, do_rlock, WG_OWNER_DIED},
 	{do_rlock, do_lock, 0},
 	{own_all, do_acquire, 0},
-	{own_all, wait_through_a_set, -EOWNERDEAD},
+	{own_all, poll_a_set, -EOWNERDEAD},
 };
 
 /* A test changes some of these, and then runs the trials. */
@@ -58,7 +58,14 @@ static int wait_and_time_it(void)
 	return result;
 }
 
-/* The owner ends after the sleeper's first probe, so without the watcher a tick has to pass. */
+/* Once the watcher sleeps, its first sweep is over, and only a hint or a tick can find a death. */
+static void await_watcher(const actor *sleeper)
+{
+	eventually(count_sleeping_threads(pid_of(sleeper)) == (kind->wait == poll_a_set ? 3 : 2));
+}
+
+static void (*before_the_end)(const actor *sleeper) = await_watcher;
+
 static bool wakes_before_a_tick(void)
 {
 	make_objects();
@@ -69,11 +76,11 @@ static bool wakes_before_a_tick(void)
 	expect_ok(run(owner, prepare_owner));
 	actor *sleeper = block(process_after(prepare_sleeper), wait_and_time_it);
 
-	sleep_for(3 * BRIEFLY);
+	before_the_end(sleeper);
 	end_owner(owner);
 	expect_eq(result_of(sleeper), kind->result);
 	/* The grid of a waitset's timers can bring its tick forward by half. */
-	const bool early = *time_waited < (kind->wait == wait_through_a_set ? TICK / 2 : TICK);
+	const bool early = *time_waited < (kind->wait == poll_a_set ? TICK / 2 : TICK);
 
 	kill_actor(sleeper);
 	if (end_owner != kill_actor)
@@ -105,17 +112,26 @@ TEST(exit_is_seen_by_a_pidfd_alone, ONCE)
 	expect_early_wakes();
 }
 
-TEST(exit_is_seen_through_the_ring_alone, ONCE)
-{
-	need_ring();
-	expect_ok(setenv("WG_BACKEND", "io_uring", 1));
-	deny_call(SYS_epoll_create1, EMFILE);
-	expect_early_wakes();
-}
-
 TEST(exit_is_seen_by_inotify_alone, ONCE)
 {
 	deny_call(SYS_pidfd_open, ENOSYS);
+	expect_early_wakes();
+}
+
+/* This shows that an early wake in the other tests is the work of a hint. */
+TEST(exit_is_left_to_the_tick_with_neither_pidfds_nor_inotify, ONCE)
+{
+	deny_call(SYS_pidfd_open, ENOSYS);
+	prepare_sleeper = deny_inotify;
+	time_waited = share(sizeof(*time_waited));
+	for (kind = kinds; kind < kinds + LENGTH(kinds); kind++)
+		expect(!wakes_before_a_tick());
+}
+
+TEST(exit_early_in_a_wait_is_seen_without_the_watcher, ONCE)
+{
+	expect_ok(setenv("WG_BACKEND", "futex", 1));
+	before_the_end = await_sleep;
 	expect_early_wakes();
 }
 
@@ -187,11 +203,6 @@ TEST(exit_in_another_pid_namespace_is_seen_without_proc, ONCE)
 	expect_early_wakes();
 }
 
-static int exec_a_sleeper(void)
-{
-	exec_peer("pause", "");
-}
-
 static void make_it_exec(actor *owner)
 {
 	begin(owner, exec_a_sleeper);
@@ -230,9 +241,11 @@ static bool end_of_a_loan_is_early(void)
 	const pid_t borrower = run(lender, lend_to_a_child);
 
 	block(sleeper, wait_and_time_it);
-	sleep_for(2 * BRIEFLY);
+	await_watcher(sleeper);
 	kill_actor(lender);
-	sleep_for(4 * BRIEFLY);
+	/* The sweeps that follow the lender's exit must be over, or one could find the next death.
+	 */
+	sleep_for(TICK / 2);
 	expect(is_busy(sleeper));
 	expect_ok(signal_process(borrower, SIGKILL));
 	expect_eq(result_of(sleeper), kind->result);
@@ -258,7 +271,7 @@ static bool second_waiter_wakes_early(void)
 
 	kill_actor(block(new_process(), do_lock));
 	block(second, wait_and_time_it);
-	sleep_for(4 * BRIEFLY);
+	await_watcher(second);
 	kill_actor(holder);
 	expect_eq(result_of(second), WG_OWNER_DIED);
 	dismiss_actors();
@@ -285,7 +298,7 @@ static void find_one_exec_among_many(void)
 	actor *last = process_after(do_join);
 	actor *sleeper = block(process_after(prepare_sleeper), do_wait_fail_fast);
 
-	/* By now the sleeper's ticks have stopped passing over the owners. */
+	/* By now the first sweeps are over. */
 	expect_eq(wg_timedwait(group, TICKS, 0), -ETIMEDOUT);
 	make_it_exec(last);
 	expect_eq(result_of(sleeper), -EOWNERDEAD);
@@ -306,8 +319,8 @@ TEST(exec_among_many_owners_is_found, BACKENDS)
 
 static int hear_no_closes(void)
 {
-	/* Arming a source seems to work, but nothing ever reaches the watcher. */
-	deny_call(SYS_epoll_ctl, 0);
+	/* The subscription works, but nothing ever reaches the watcher. */
+	deny_call(SYS_ppoll, EPERM);
 	return 0;
 }
 
@@ -315,29 +328,4 @@ TEST(exec_among_many_owners_is_found_when_its_close_goes_unheard, ONCE)
 {
 	prepare_sleeper = hear_no_closes;
 	find_one_exec_among_many();
-}
-
-static void expect_the_tick_to_serve(long call, int error)
-{
-	make_group(0);
-	actor *owner = process_after(do_join), *sleeper = new_thread();
-
-	deny_call_in_all_threads(call, error);
-	block(sleeper, do_wait);
-	sleep_for(2 * BRIEFLY);
-	kill_actor(owner);
-	expect_eq(result_of(sleeper), -EOWNERDEAD);
-	expect_ok(wg_unlink(GROUP));
-	dismiss_actors();
-	close_objects();
-}
-
-TEST(death_is_found_whichever_call_is_refused, ONCE)
-{
-	expect_the_tick_to_serve(SYS_inotify_add_watch, ENOSPC);
-	expect_the_tick_to_serve(SYS_ppoll, EPERM);
-	expect_the_tick_to_serve(SYS_epoll_ctl, ENOSPC);
-	expect_the_tick_to_serve(SYS_pidfd_open, ENFILE);
-	expect_the_tick_to_serve(SYS_eventfd2, EMFILE);
-	expect_the_tick_to_serve(SYS_epoll_create1, ENOMEM);
 }

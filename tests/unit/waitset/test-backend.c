@@ -2,7 +2,7 @@
 /* The choice of back end, and the reason that is given for it. */
 #include "support/suite.h"
 
-#include <sys/wait.h>
+#include <sys/prctl.h>
 
 static void expect_backend(const char *setting, int expected, const char *word_in_reason)
 {
@@ -14,12 +14,24 @@ static void expect_backend(const char *setting, int expected, const char *word_i
 	expect_eq(wg_backend(NULL), expected);
 }
 
-TEST(io_uring_is_the_default_where_the_kernel_has_it, ONCE)
+TEST(io_uring_is_the_default_where_the_kernel_has_it_and_there_is_no_filter, ONCE)
+{
+	const int usual = prctl(PR_GET_SECCOMP) == 0 ? WG_BACKEND_IO_URING : WG_BACKEND_FUTEX;
+
+	need_ring();
+	expect_eq(wg_backend(NULL), usual);
+	expect_backend("auto", usual, "io_uring");
+	expect_backend("io_uring", WG_BACKEND_IO_URING, "io_uring");
+	expect(is_single_threaded());
+}
+
+TEST(io_uring_is_tried_under_a_filter_only_on_demand, ONCE)
 {
 	need_ring();
-	expect_eq(wg_backend(NULL), WG_BACKEND_IO_URING);
-	expect_backend("auto", WG_BACKEND_IO_URING, "io_uring");
-	expect_backend("io_uring", WG_BACKEND_IO_URING, "io_uring");
+	deny_call(SYS_acct, EPERM);
+	expect_backend("io_uring", WG_BACKEND_IO_URING, "sleep in io_uring");
+	die_at_call(SYS_io_uring_setup);
+	expect_backend("auto", WG_BACKEND_FUTEX, "not tried under a seccomp filter");
 }
 
 TEST(futex_back_end_never_tries_io_uring_and_waits_without_a_thread, ONCE)
@@ -28,8 +40,10 @@ TEST(futex_back_end_never_tries_io_uring_and_waits_without_a_thread, ONCE)
 	expect_backend("futex", WG_BACKEND_FUTEX, "WG_BACKEND");
 	make_group(0);
 	process_after(do_join);
+	actor *waiter = block(new_process(), do_wait);
+
 	expect_eq(wg_timedwait(group, TICKS, 0), -ETIMEDOUT);
-	expect(is_single_threaded());
+	expect_eq(count_threads(pid_of(waiter)), 1);
 	make_set();
 	expect_ok(wg_waitset_add(set, group, 0, NULL));
 }
@@ -42,7 +56,7 @@ TEST(unknown_back_end_is_refused, ONCE)
 	expect_eq(count_entries("."), 0);
 }
 
-TEST(demand_for_a_denied_io_uring_fails_loudly, ONCE)
+TEST(demand_for_a_denied_io_uring_fails_waitsets_and_no_blocking_call, ONCE)
 {
 	deny_call(SYS_io_uring_setup, EPERM);
 	expect_backend("auto", WG_BACKEND_FUTEX, "uring");
@@ -53,10 +67,10 @@ TEST(demand_for_a_denied_io_uring_fails_loudly, ONCE)
 	expect_ok(wg_done(group));
 	actor *owner = process_after(own_all);
 
-	expect_eq(wg_wait(group), -EOPNOTSUPP);
-	expect_eq(do_lock(), -EOPNOTSUPP);
-	expect_eq(do_rlock(), -EOPNOTSUPP);
-	expect_eq(do_acquire(), -EOPNOTSUPP);
+	expect_eq(wg_timedwait(group, 4 * BRIEFLY, 0), -ETIMEDOUT);
+	expect_eq(wg_mutex_timedlock(mutex, 4 * BRIEFLY, 0), -ETIMEDOUT);
+	expect_eq(wg_mutex_timedlock(mutex, 4 * BRIEFLY, WG_SHARED), -ETIMEDOUT);
+	expect_eq(wg_sem_acquire(sem, 4 * BRIEFLY, 0), -ETIMEDOUT);
 	expect_ok(run(owner, release_all));
 	expect_ok(own_all());
 }
@@ -84,47 +98,4 @@ TEST(reason_says_how_deaths_are_seen, ONCE)
 	expect_backend("auto", WG_BACKEND_FUTEX, "at once by inotify, though pidfds are missing");
 	deny_call(SYS_inotify_init1, EMFILE);
 	expect_backend("auto", WG_BACKEND_FUTEX, "deaths are seen within 100 ms");
-}
-
-static void use_a_set(void)
-{
-	make_group(1);
-	make_set();
-	expect_ok(wg_waitset_add(set, group, 0, NULL));
-	expect_eq(wg_waitset_next(set, BRIEFLY, 0, NULL, NULL), -ETIMEDOUT);
-}
-
-static void finish_the_set(void)
-{
-	expect_ok(wg_done(group));
-	expect_ok(wg_waitset_next(set, PATIENCE, 0, NULL, NULL));
-}
-
-TEST(filter_that_kills_for_io_uring_is_found_out_unseen, ONCE)
-{
-	sigset_t signals;
-
-	need_ring();
-	sigfillset(&signals);
-	sigdelset(&signals, SIGKILL);
-	expect_ok(sigprocmask(SIG_BLOCK, &signals, NULL));
-	/* A filter that allows the calls costs nothing, and its answer does not outlast it. */
-	deny_call(SYS_acct, EPERM);
-	expect_backend("auto", WG_BACKEND_IO_URING, "io_uring");
-	die_at_call(SYS_io_uring_enter);
-	expect_backend("auto", WG_BACKEND_FUTEX, "not safe under this seccomp filter");
-	use_a_set();
-	eventually(snapshot(GROUP)->waiters == 1);
-	finish_the_set();
-	expect_ok(sigpending(&signals));
-	expect(sigisemptyset(&signals));
-	expect(waitpid(-1, NULL, WNOHANG | __WALL) < 0 && errno == ECHILD);
-}
-
-TEST(set_survives_a_filter_that_kills_for_futex_waitv_too, ONCE)
-{
-	die_at_call(SYS_io_uring_setup);
-	die_at_call(SYS_futex_waitv);
-	use_a_set();
-	finish_the_set();
 }

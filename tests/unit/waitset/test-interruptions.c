@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Stopping and killing a process while its watcher is at work harms nobody else, nor itself. */
+/* Stopping and killing a process while its waitset is at work harms nobody else, nor itself. */
 #include "support/suite.h"
 
 static int wait_through_a_set(void)
@@ -22,6 +22,9 @@ TEST(set_that_is_stopped_or_killed_around_a_death_counts_it_once, BACKENDS)
 		actor *owner = process_after(do_join);
 		actor *victim = block(new_process(), wait_through_a_set);
 
+		/* Some deaths are found by polling, and the rest by the watcher if there is one. */
+		if (round % 4 >= 2)
+			expect_eq(wg_timedwait(group, 4 * BRIEFLY, 0), -ETIMEDOUT);
 		eventually(count_threads(pid_of(victim)) > 1);
 		expect_ok(signal_process(pid_of(owner), SIGKILL));
 		sleep_for(random_below(&seed, MS));

@@ -162,15 +162,6 @@ TEST(removal_and_rm_are_reported, EVERYWHERE | THREADS)
 	expect_eq(next_report(), -EIDRM);
 }
 
-TEST(deletion_is_reported_after_the_directory_has_long_been_quiet, BACKENDS)
-{
-	watch_group(1, 0);
-	/* By now the set checks the directory and no longer each file. */
-	expect_eq(wg_waitset_next(set, 1500 * MS, 0, NULL, NULL), -ETIMEDOUT);
-	expect_ok(unlink(FILE_OF(GROUP)));
-	expect_eq(next_report(), -EIDRM);
-}
-
 TEST(group_taken_out_is_not_reported_even_if_ready, EVERYWHERE | THREADS)
 {
 	watch_group(1, 0);

@@ -240,12 +240,10 @@ static bool end_of_a_loan_is_early(void)
 	actor *lender = process_after(kind->own), *sleeper = new_process();
 	const pid_t borrower = run(lender, lend_to_a_child);
 
+	/* The lender goes first, or a sweep that followed its exit could find the next death. */
+	kill_actor(lender);
 	block(sleeper, wait_and_time_it);
 	await_watcher(sleeper);
-	kill_actor(lender);
-	/* The sweeps that follow the lender's exit must be over, or one could find the next death.
-	 */
-	sleep_for(TICK / 2);
 	expect(is_busy(sleeper));
 	expect_ok(signal_process(borrower, SIGKILL));
 	expect_eq(result_of(sleeper), kind->result);
@@ -262,6 +260,22 @@ TEST(end_of_a_loan_is_seen, ONCE)
 	for (kind = kinds; kind < kinds + LENGTH(kinds); kind++)
 		if (kind->wait == do_lock || kind->wait == do_acquire)
 			eventually(end_of_a_loan_is_early());
+}
+
+TEST(exit_of_a_lender_does_not_end_the_wait, ONCE)
+{
+	actor *lender = start_owner();
+	const pid_t borrower = run(lender, lend_to_a_child);
+	actor *sleeper = block(new_process(), do_lock);
+
+	eventually(count_links(pid_of(sleeper), "pidfd") == 1);
+	kill_actor(lender);
+	eventually(count_links(pid_of(sleeper), "pidfd") == 0);
+	expect_eq(wg_mutex_timedlock(mutex, WATCHED, 0), -ETIMEDOUT);
+	expect(is_busy(sleeper));
+	expect_ok(signal_process(borrower, SIGKILL));
+	expect_eq(result_of(sleeper), WG_OWNER_DIED);
+	expect_eq(reap(borrower), 128 + SIGKILL);
 }
 
 static bool second_waiter_wakes_early(void)

@@ -181,11 +181,19 @@ static int become_a_lone_user(void)
 	return 0;
 }
 
+static int count_instances(actor *const *waiters, int count)
+{
+	int taken = 0;
+
+	for (int i = 0; i < count; i++)
+		taken += count_links(pid_of(waiters[i]), "inotify");
+	return taken;
+}
+
 TEST(many_waiters_leave_most_inotify_instances_free, ONCE)
 {
 	enum { LIMIT = 32, WAITERS = 20 };
 	actor *waiters[WAITERS];
-	int taken = 0;
 
 	/* The library reads a limit of our choosing. */
 	make_group(0);
@@ -205,9 +213,7 @@ TEST(many_waiters_leave_most_inotify_instances_free, ONCE)
 	for (int i = 0; i < WAITERS; i++)
 		eventually(count_links(pid_of(waiters[i]), "pidfd") == 1);
 	expect_eq(wg_timedwait(group, TICK, 0), -ETIMEDOUT);
-	for (int i = 0; i < WAITERS; i++)
-		taken += count_links(pid_of(waiters[i]), "inotify");
-	expect_eq(taken, LIMIT / 8);
+	eventually(count_instances(waiters, WAITERS) == LIMIT / 8);
 	kill_actor(owner);
 	for (int i = 0; i < WAITERS; i++)
 		expect_eq(result_of(waiters[i]), -EOWNERDEAD);

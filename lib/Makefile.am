@@ -36,7 +36,8 @@ libwaitgroup_la_SOURCES = $(sources) waitset/no-ring.c
 endif
 
 AM_CPPFLAGS = $(WG_CPPFLAGS) $(URING_CFLAGS)
-AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS) -fno-semantic-interposition
+# -prefer-pic lets a plugin link the static library.
+AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS) -fno-semantic-interposition -prefer-pic
 libwaitgroup_la_LIBADD = $(URING_LIBS)
 # dlclose() must leave the code in place for the threads of waitsets and the fork handlers.
 libwaitgroup_la_LDFLAGS = $(WG_LDFLAGS) -Wl,-z,nodelete -version-info 1:0:1 \

@@ -59,7 +59,7 @@ int wgi_futex_waitv(const struct wgi_waitv *futexes, uint32_t count, int64_t unt
 	const int error = errno;
 
 	errno = saved;
-	return result < 0 ? -error : 0;
+	return result < 0 ? -error : (int)result;
 #else
 	(void)futexes, (void)count, (void)until;
 	return -ENOSYS;

@@ -23,7 +23,7 @@ struct wgi_waitv {
  * or a signal handler (-EINTR). The sleep is always timed, so SA_RESTART does not resume it.
  */
 int wgi_futex_wait(const wgi_u32 *futex, uint32_t expected, int64_t until);
-/* As above for several futexes. Any other error means that the kernel will not do it. */
+/* As above, but a wake gives the index of one futex. Another error means that it cannot be used. */
 int wgi_futex_waitv(const struct wgi_waitv *futexes, uint32_t count, int64_t until);
 /* Returns how many it woke. The memory is not read, and may be unmapped by now. */
 int wgi_futex_wake(const wgi_u32 *futex, int32_t count);

@@ -67,8 +67,7 @@ bool wgi_process_left_whole(uint32_t id)
 {
 	const uint32_t holder = atomic_load(&waitsets_holder);
 
-	/* An interrupted process may have been changing what it had inherited, so ids below count.
-	 */
+	/* An interrupted process may have been changing what it inherited, so lower ids count. */
 	return wgi_process_is(id) ||
 	       (id > atomic_load(&last_interrupted) && (id > holder || wgi_process_is(holder)));
 }

@@ -223,8 +223,7 @@ static void adopt(const struct child_seat *seat)
 {
 	if (wgi_seat_is_taken(seat->to) && seat->to->owner == seat->from->owner)
 		return;
-	/* Only a thread that a fork handler started can have taken another. That one stays alive.
-	 */
+	/* Only a thread that a fork handler started can have taken another, which stays. */
 	if (wgi_seat_is_taken(seat->to))
 		wgi_list_remove(&seat->to->anchor.link);
 	wgi_anchor_adopt(&seat->to->anchor, &seat->from->anchor);

@@ -43,8 +43,7 @@
 /* Open-file-description locks, by byte offset. They guard no data. */
 #define WGI_BYTE_PRESENCE 0 /* read lock: a handle is open */
 #define WGI_BYTE_REMOVAL  1 /* write lock: a remover is at work */
-/* Write locks in a range for each serial: the owner's on its first byte, and a loan's on any other.
- */
+/* Each serial has a range of write locks: the owner's is the first byte, a loan's any other. */
 #define WGI_SEAT_BYTES        65536u
 #define WGI_BYTE_SEAT(serial) ((uint64_t)WGI_SEAT_BYTES * (serial))
 
@@ -184,8 +183,7 @@ struct wgi_lock {
 	wgi_u64 map_version; /* mutex: odd while the map is being cleared, and new afterwards */
 	wgi_u32 reader_scans; /* mutex: counts write locks that had to search for readers */
 	uint8_t reserved1[36];
-	wgi_i64 lease; /* of a tentative writer: a monotonic time, or 0 until somebody waits for it
-	                */
+	wgi_i64 lease;     /* a tentative writer's: a monotonic time, or 0 until somebody waits */
 	wgi_u64 tickets;   /* the last ticket given out */
 	wgi_u32 queue_top; /* no waiter record from here up is in use */
 	uint32_t reserved2;

@@ -10,6 +10,8 @@
 #include <unistd.h>
 #include <waitgroup.h>
 
+#include "base/cancel.h"
+
 #define PREFIX "wg."
 
 const char *wg_directory(void)
@@ -83,10 +85,13 @@ int wg_list(char ***names)
 	if (!names)
 		return -EINVAL;
 
+	const int state = wgi_defer_cancel();
 	const int found = scandir(wg_directory(), &entries, is_object, compare_bytes);
+	const int error = errno;
 
+	wgi_restore_cancel(state);
 	if (found < 0)
-		return -errno;
+		return -error;
 
 	char **list = calloc((size_t)found + 1, sizeof(*list));
 

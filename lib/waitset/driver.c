@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The threads that sleep for waitsets. A driver sleeps on the futex of each of its waits, until the
- * earliest of their timers, and runs the step of whichever wakes. It has one of three ways to do
- * so:
+ * The threads that sleep for waitsets.
+ *
+ * The problem. An event loop cannot sleep on a futex. So a thread, the "driver", sleeps on the
+ * futex of each wait until the earliest of their timers, and runs the step of whichever wakes. It
+ * has one of three ways to do so. WG_BACKEND can narrow them, and that is its "choice".
  *
  *     a ring of io_uring    for any number of futexes
  *     futex_waitv()         for 127, so that there may be several drivers
@@ -10,9 +12,20 @@
  *
  * Only a driver touches its ring, because a ring's completions interrupt the system calls of the
  * thread that made the requests. Callers list their changes and ring a doorbell, which is one more
- * futex. Every futex that it sleeps on is woken with a wake-all, so a stale sleep swallows nothing.
+ * futex. Its value changes with each ring, so a ring that comes just before the sleep is not lost:
  *
- * A driver is started by the first wait that needs it, and joined when its last is detached.
+ *     driver                                 caller
+ *     reads the doorbell, and unlocks
+ *                                            locks, lists a change, adds 1 to the doorbell
+ *     sleeps: the value differs, so gets up
+ *
+ * A wait that has stopped can stay in the kernel until the driver next runs. Every futex that a
+ * driver sleeps on is woken with a wake-all, so that stale sleep swallows nothing. Detaching still
+ * waits for it to end, since the caller may then unmap the futex, and others count the sleepers.
+ *
+ * A driver is started by the first wait that needs it, and joined when its last is detached. If
+ * the host's own threads all exit before then, it ends the process, as the last of them would have.
+ * It is killed or stopped with its process, and to others it is then like any such waiter.
  */
 #include "waitset/driver.h"
 
@@ -212,14 +225,18 @@ static void sleep_on_futexes(struct wgi_driver *driver, int64_t until)
 
 	get_up(driver);
 	driver->polls |=
-		result != 0 && result != -EAGAIN && result != -ETIMEDOUT && result != -EINTR;
+		result < 0 && result != -EAGAIN && result != -ETIMEDOUT && result != -EINTR;
 
-	/* The kernel names only one futex, but every wake comes with a new value or an alert. */
+	/* The kernel names one futex. Another that was woken with no new value waits for its tick.
+	 */
+	const uint64_t named = futexes[result > 0 ? result : 0].address;
+
 	wgi_list_each (link, &driver->attached) {
 		struct wgi_driven *const driven = wgi_container(link, struct wgi_driven, attached);
 
 		leave_kernel(driven);
-		if (driven->futex && (atomic_load(driven->futex) != driven->park->expected ||
+		if (driven->futex && ((uintptr_t)driven->futex == named ||
+		                      atomic_load(driven->futex) != driven->park->expected ||
 		                      atomic_load(&driven->park->watch.alerted)))
 			wake_up(driven, false);
 	}

@@ -38,8 +38,7 @@ bool wgi_sandbox_has_filter(void)
 	return line ? line[sizeof(field) - 1] != '0' : prctl(PR_GET_SECCOMP) != 0;
 }
 
-/* Until Linux 5.16, which brought futex_waitv, a child that a filter killed took its memory along.
- */
+/* Before Linux 5.16, which brought futex_waitv, a child that a filter killed took us along. */
 static bool kernel_has_waitv(void)
 {
 	struct utsname system;

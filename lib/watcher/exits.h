@@ -7,8 +7,7 @@
 
 #include "owner/suspects.h"
 
-/* A process's first table of descriptors holds 64, and with threads the kernel is slow to grow it.
- */
+/* A process starts with room for 64 descriptors, and with threads it is slow to get more. */
 #define WGI_EXITS_MAX 40u
 
 struct wgi_watch;

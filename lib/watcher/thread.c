@@ -29,7 +29,9 @@ static int add_thread_locals(struct dl_phdr_info *module, size_t size, void *unu
 	return 0;
 }
 
-/* glibc takes a thread's variables out of its stack. Later, a fork could leave the loader locked.
+/*
+ * glibc takes a thread's variables out of its stack, so we add their size. It is found at load
+ * time, because later a fork could have left the loader locked.
  */
 __attribute__((constructor)) static void measure_thread_locals(void)
 {

@@ -69,7 +69,9 @@ static struct watcher {
 	uint32_t process;
 	uint32_t watches; /* that are on */
 	enum { STOPPED, RUNNING, STOPPING } state;
+	bool is_deaf; /* a filter has refused the thread its sleep, and it has ended */
 	pthread_t thread;
+
 	struct wgi_signed_fd doorbell; /* an eventfd that ends the thread's sleep */
 	struct wgi_list busy;          /* the watches that have a sweep or an alert under way */
 	int64_t next_turn;             /* the ration allows no work before this time */
@@ -142,8 +144,7 @@ static void sweep_a_slice(struct wgi_watch *watch)
 /* Does what is due for one watch. Returns when to call again, or WGI_NEVER. */
 static int64_t serve(struct wgi_watch *watch)
 {
-	/* An alerted sleeper is about to make its own check, and needs the lock to end its watch.
-	 */
+	/* An alerted sleeper will make its own check, and needs the lock to end its watch. */
 	if (!atomic_load(&watch->alerted) &&
 	    wgi_max(watch->sweep_at, watcher.next_turn) <= wgi_now())
 		sweep_a_slice(watch);
@@ -214,8 +215,8 @@ static void *run(void *unused)
 {
 	(void)unused;
 	wgi_process_lock(WGI_LOCK_WATCHER);
-	while (watcher.state == RUNNING && await_hints(serve_all()))
-		continue;
+	while (watcher.state == RUNNING && !watcher.is_deaf)
+		watcher.is_deaf = !await_hints(serve_all());
 	wgi_process_unlock(WGI_LOCK_WATCHER);
 	return wgi_thread_result();
 }
@@ -288,7 +289,8 @@ bool wgi_watch_set(struct wgi_watch *watch, const struct wgi_suspects *suspects)
 		start_thread();
 	}
 
-	const bool hears = watcher.state != STOPPED && watch->subscriber.number != 0;
+	const bool hears =
+		watcher.state != STOPPED && !watcher.is_deaf && watch->subscriber.number != 0;
 
 	wgi_process_unlock(WGI_LOCK_WATCHER);
 	return hears;
@@ -311,6 +313,8 @@ void wgi_watch_end(struct wgi_watch *watch)
 	if (stops) {
 		wgi_thread_join(watcher.thread, WGI_LOCK_WATCHER);
 		watcher.state = STOPPED;
+		watcher.is_deaf = false;
+
 		if (watcher.watches > 0)
 			start_thread();
 	}

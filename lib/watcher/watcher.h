@@ -30,8 +30,7 @@ bool wgi_watch_set(struct wgi_watch *watch, const struct wgi_suspects *suspects)
 /* The watch must be on. If it was the last, the thread has gone when this returns. */
 void wgi_watch_end(struct wgi_watch *watch);
 
-/* For the close of a handle that has had a watch: gives back the descriptors that are not in use.
- */
+/* Gives back the descriptors that are not in use, when a handle that has had a watch closes. */
 void wgi_watcher_tidy(void);
 
 enum { WGI_BY_PIDFDS = 1, WGI_BY_INOTIFY = 2 };

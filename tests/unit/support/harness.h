@@ -37,7 +37,7 @@
 #define MS       INT64_C(1000000)
 #define SECOND   (1000 * MS)
 #define PATIENCE (30 * SECOND) /* for what must happen, however loaded the machine is */
-#define BRIEFLY  (5 * MS)      /* for what must time out: long enough to sleep and to watch */
+#define BRIEFLY  (5 * MS)      /* for what must time out: long enough to sleep */
 #define TICK     (100 * MS)    /* the library's own, at which a sleeper wakes to probe the owners */
 #define TICKS    (250 * MS)    /* for what must time out although that happens */
 

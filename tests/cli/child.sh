@@ -25,6 +25,36 @@ test_the_exit_status_passes_through() {
 	for_each_runner passes_statuses
 }
 
+names_a_crash() {
+	ulimit -Sc 0
+	exits 139 "$@" sh -c 'kill -SEGV $$'
+	matches err "^wgctl: [a-z ]+: 'sh' died of signal 11: Segmentation fault"
+	exits 137 "$@" sh -c 'kill -KILL $$'
+	matches err "'sh' died of signal 9: Killed\$"
+	exits 130 env --default-signal "$@" sh -c 'kill -INT $$'
+	lacks err signal
+	exits 141 env --default-signal "$@" sh -c 'kill -PIPE $$'
+	lacks err signal
+	exits 139 "$@" sh -c 'exit 139'
+	lacks err signal
+}
+
+test_a_crash_is_named_as_a_shell_names_it() {
+	for_each_runner names_a_crash
+	names_a_crash wgctl run --tree g
+}
+
+test_a_core_dump_is_mentioned() {
+	[[ $(</proc/sys/kernel/core_pattern) != [/\|@]* ]] || skip "cores are sent elsewhere"
+	ulimit -Sc "$(ulimit -Hc)"
+	bash -c 'sh -c "kill -ABRT \$\$"; :' 2>&1 | grep 'core dumped' || skip "may not dump core"
+	exits 134 wgctl run g sh -c 'kill -ABRT $$'
+	holds err "wgctl: run: 'sh' died of signal 6: Aborted (core dumped)"
+	ulimit -Sc 0
+	exits 134 wgctl run g sh -c 'kill -ABRT $$'
+	holds err "wgctl: run: 'sh' died of signal 6: Aborted"
+}
+
 passes_arguments() {
 	prints '[a  b][][$HOME;*]' "$@" printf '[%s]' 'a  b' '' '$HOME;*'
 	prints input "$@" cat <<<input
@@ -87,6 +117,23 @@ test_SIGTSTP_suspends_both_and_SIGCONT_resumes_both() {
 	kill -CONT $!
 	kill -TERM $!
 	ends $! 143
+}
+
+# A PATH of long detours keeps the command between its creation and its exec.
+test_SIGTSTP_for_the_group_suspends_a_command_that_is_still_being_looked_for() {
+	local command detour
+	ln -s "$(printf './%.0s' {1..2000})" a
+	detour=$(printf 'a/%.0s' {1..30})
+	set -m
+	spawn PATH="$(yes "$detour" | head -n 500 | tr '\n' :)$PATH" wgctl run g job a
+	set +m
+	command=$(child_of $!)
+	kill -TSTP -- -$!
+	eventually is_stopped $!
+	eventually is_stopped "$command"
+	kill -CONT -- -$!
+	end_job a
+	ends $! 0
 }
 
 dies_with_wgctl() {

@@ -262,6 +262,209 @@ test_tree_passes_SIGTERM_on_to_what_the_command_leaves() {
 	are_gone daemon command
 }
 
+# leaves_a_worker SCRIPT RUNNER...: returns once the command has gone, with the runner as $!.
+leaves_a_worker() {
+	rm -f ./*
+	spawn setsid "${@:2}" sh -c "env --default-signal sh -c '$1' & exec job command"
+	started worker command
+	end_job command
+	eventually test ! -e "/proc/$(<command.pid)"
+}
+
+test_tree_fails_if_a_signal_ends_what_the_command_left() {
+	local signal status
+	for signal in TERM HUP INT USR1; do
+		status=$((128 + $(kill -l $signal)))
+		wgctl create --reset g
+		leaves_a_worker 'exec job worker' wgctl run --tree g
+		kill -$signal $!
+		ends $! $status
+		has g '[.failures[].status]' "[$status]"
+	done
+	leaves_a_worker 'trap "exit 1" HUP; job worker & wait' wgctl run --tree g
+	kill -HUP $!
+	ends $! 129
+	leaves_a_worker 'trap "exit 0" TERM; : >worker.pid
+		while [ -e worker.pid ]; do sleep 0.02; done' wgctl run --tree g
+	kill -TERM $!
+	ends $! 143
+}
+
+test_tree_fails_if_a_signal_for_the_group_ends_the_rest_before_wgctl_sees_it() {
+	local reaper
+	leaves_a_worker 'exec job worker' wgctl run --tree g
+	reaper=$(child_of $!)
+	kill -STOP $!
+	eventually is_stopped $!
+	kill -WINCH $!
+	kill -RTMIN -- -$!
+	eventually is_gone "$reaper"
+	kill -CONT $!
+	ends $! $((128 + $(kill -l RTMIN)))
+}
+
+test_tree_fails_if_the_command_exits_0_at_SIGTERM_and_leaves_work() {
+	spawn wgctl run --tree g sh -c 'trap "exit 0" TERM; job worker & wait'
+	started worker
+	kill -TERM $!
+	ends $! 143
+}
+
+test_tree_keeps_the_mark_if_a_signal_ends_the_repair() {
+	exits 137 wgctl lock l sh -c 'kill -KILL $$'
+	leaves_a_worker 'exec job worker' wgctl lock --tree l
+	kill -TERM $!
+	ends $! 143
+	has l '[.owner_died, .holders]' '[true,[]]'
+}
+
+test_tree_succeeds_if_the_rest_survives_the_signal() {
+	leaves_a_worker 'trap "touch got" HUP; : >worker.pid
+		while [ -e worker.pid ]; do sleep 0.02 || :; done' wgctl run --tree g
+	kill -HUP $!
+	eventually test -e got
+	rm worker.pid
+	ends $! 0
+	leaves_a_worker 'exec job worker' wgctl run --tree g
+	kill -WINCH $!
+	end_job worker 1
+	ends $! 0
+}
+
+# stops_the_worker SIGNAL TRAP STATUS RUNNER...: the worker is one that ignores SIGTERM.
+stops_the_worker() {
+	rm -f ./*
+	spawn "${@:4}" --time-limit 1h --kill-after 50ms "$1$3" \
+		sh -c "trap '$2' $1; (trap '' TERM; exec job worker) & wait"
+	started worker
+	kill -"$1" $!
+	ends $! "$3"
+	are_gone worker
+}
+
+test_a_signal_that_ends_the_command_does_not_free_its_worker_from_the_time_limit() {
+	stops_the_worker TERM - 143 wgctl lock
+	stops_the_worker USR1 - 138 wgctl sem run
+	stops_the_worker HUP 'exit 1' 1 wgctl lock
+	has HUP1 .owner_died true
+	rm "$WG_DIR"/*
+	stops_the_worker TERM 'exit 0' 143 wgctl run
+	stops_the_worker HUP - 129 sh -c 'job stranger & exec wgctl run "$@"' -
+	started stranger
+	still_runs stranger
+}
+
+test_a_time_limit_spares_the_daemon_of_a_command_that_exits_by_itself() {
+	exits 3 wgctl lock --time-limit 1h l sh -c 'job daemon & exit 3'
+	started daemon
+	still_runs daemon
+}
+
+test_the_signals_of_a_stop_are_not_named_but_a_crash_during_one_is() {
+	local action
+	ulimit -Sc 0
+	for action in - '' 'kill -SEGV $$'; do
+		rm -f ./a.*
+		wgctl create --reset g
+		spawn wgctl run --kill-after "$([[ $action ]] && echo 1h || echo 50ms)" g \
+			sh -c "trap '$action' TERM; job a & wait" 2>>said
+		started a
+		wgctl cancel g
+		eventually is_gone $!
+	done
+	same "$(wc -l <said)" 1
+	matches said 'Segmentation fault'
+}
+
+# Sets stranger to a prefix that runs a command as another user, who may use the test's files.
+# Sets powerless to one that takes away root's right to signal that user.
+need_another_user() {
+	need setpriv
+	stranger=(setpriv --reuid 61001 --regid 61001 --clear-groups --{inh,ambient}-caps=+dac_override)
+	powerless=(setpriv --bounding-set -kill --inh-caps -kill)
+	"${powerless[@]}" "${stranger[@]}" true || skip "needs root to act as another user"
+}
+
+# Without the right to trace, root is like any user outside the mount's group.
+test_a_stop_reaches_a_descendant_that_hidepid_hides() {
+	need_another_user
+	local level hide=(unshare --mount sh -c 'mount -t proc -o "hidepid=$0,gid=61002" proc /proc &&
+		exec setpriv --bounding-set -sys_ptrace --inh-caps -sys_ptrace "$@"')
+	"${hide[@]}" 2 true || skip "cannot mount /proc with hidepid"
+	for level in 1 2; do
+		rm -f ./*
+		wgctl create --reset g
+		spawn "${hide[@]}" $level wgctl run --kill-after 1h g \
+			sh -c '(job seen &); "$@" job below & exec "$@" job command' - "${stranger[@]}"
+		started seen below command
+		wgctl cancel g
+		ends $! 143
+		are_gone seen below command
+	done
+}
+
+test_a_stop_says_so_if_it_cannot_find_what_is_left() {
+	local hide=(unshare --mount sh -c 'mount -t tmpfs none /proc && exec "$@"' -)
+	"${hide[@]}" true || skip "cannot mount in a new namespace"
+	"${hide[@]}" wgctl --version || skip "this build needs /proc"
+	spawn "${hide[@]}" wgctl run --kill-after 50ms g sh -c 'job worker & wait' 2>said
+	started worker
+	wgctl cancel g
+	eventually matches said "cannot stop what 'sh' left running"
+	still_runs worker
+	ends $! 143
+	has g '.failures[1].reason' null
+}
+
+# says_refusal SIGNAL JOB: in the file said.
+says_refusal() {
+	eventually matches said \
+		"^wgctl: [a-z]+: cannot send signal $1 to process $(<"$2.pid") of '.+': Operation not permitted"
+}
+
+test_a_job_that_may_not_be_signalled_is_reported_at_once_and_not_as_stopped() {
+	need_another_user
+	local tree
+	for tree in '' --tree; do
+		rm -f ./*
+		wgctl create --reset g
+		spawn "${powerless[@]}" wgctl run $tree --kill-after 0 g "${stranger[@]}" job a 2>said
+		started a
+		kill -HUP $!
+		says_refusal 1 a
+		wgctl cancel g
+		says_refusal 15 a
+		prints 1 wgctl count g
+		still_runs a
+		ends $! 0
+		same "$(wc -l <said)" 2
+		has g '[.failures[].reason]' '["cancel"]'
+	done
+}
+
+test_a_job_that_is_only_partly_stopped_has_failed_and_is_not_called_stopped() {
+	need_another_user
+	spawn "${powerless[@]}" wgctl run --kill-after 1h g \
+		sh -c 'trap "exit 0" TERM; "$@" job a & wait' - "${stranger[@]}" 2>said
+	started a
+	wgctl cancel g
+	says_refusal 15 a
+	still_runs a
+	ends $! 143
+	has g '.failures[1] | [.status, .reason]' '[143,null]'
+}
+
+test_a_time_limit_does_not_claim_to_have_stopped_what_it_may_not_signal() {
+	need_another_user
+	spawn "${powerless[@]}" wgctl lock --time-limit 2 l "${stranger[@]}" job a 2>said
+	started a
+	eventually matches said 'cannot send signal 15'
+	exits 124 wgctl lock -n l true
+	still_runs a
+	ends $! 124
+	matches said 'ran out of time and could not be stopped'
+}
+
 test_as_PID_1_it_reaps_orphans_and_obeys_SIGTERM() {
 	need_pid_namespace
 	local runner init

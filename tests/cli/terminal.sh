@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # SPDX-License-Identifier: MIT
-# wgctl on a real terminal: Ctrl-C, hang-up, the progress bar and the live table.
+# wgctl on a real terminal: Ctrl-C, hang-up, its modes, the progress bar and the live table.
 # shellcheck disable=SC2016 # scripts for other shells
 . "$(dirname "$0")/common.sh"
 . "$here/screen.sh"
@@ -21,6 +21,7 @@ test_CtrlC_reaches_the_command_once() {
 	make_listener
 	open_screen 80 24 sh -c 'trap : INT; wgctl run g sh listener'
 	started wgctl
+	eventually matches "/proc/$(<wgctl.pid)/status" '^State:.S' # it has seen the command start
 	kill -STOP "$(<wgctl.pid)"
 	eventually is_stopped "$(<wgctl.pid)"
 	screen send-keys C-c
@@ -57,6 +58,74 @@ test_a_hangup_of_wgctl_as_session_leader_is_passed_on() {
 	screen kill-server
 	exits 1 wgctl wait g
 	has g '.failures[0].status' 129
+}
+
+# has_pending PID SIGNAL
+has_pending() {
+	local set
+	set=$(awk '$1 == "ShdPnd:" { print $2 }' "/proc/$1/status")
+	((16#${set: -8} >> ($(kill -l "$2") - 1) & 1)) || fail "$2 is not pending"
+}
+
+# passes_on_early SIGNAL KEY [OPTION]: a signal that is blocked stays pending through exec, so wgctl
+# has the terminal's before its command exists. The command inherits the mask, and keeps its copy.
+passes_on_early() {
+	local command=(tail "--pid=$BASHPID" -f /dev/null) pid
+	rm -f late.pid go
+	cat >late <<-'END'
+		echo $$ >late.new && mv late.new late.pid
+		while [ ! -e go ]; do [ -e late.pid ] || exit; sleep 0.02; done
+		exec wgctl run "$@"
+	END
+	open_screen 80 24 --block-signal=INT,QUIT,TSTP bash -c \
+		'env --block-signal=HUP bash late "$@"; :' - "${@:3}" g "${command[@]}"
+	started late
+	if [[ $1 == HUP ]]; then screen kill-session; else screen send-keys "$2"; fi
+	eventually has_pending "$(<late.pid)" "$1"
+	touch go
+	eventually pgrep -xf "${command[*]}"
+	pid=$(pgrep -xf "${command[*]}")
+	eventually has_pending "$pid" "$1"
+	kill -TERM "$pid"
+	eventually is_gone "$(<late.pid)"
+}
+
+test_a_signal_from_the_terminal_just_before_the_command_starts_reaches_it() {
+	local tree
+	open_screen 80 24 cat # keeps the server between sessions
+	for tree in '' --tree; do
+		passes_on_early INT C-c $tree
+		passes_on_early QUIT "C-\\" $tree
+		passes_on_early TSTP C-z $tree
+		passes_on_early HUP '' $tree
+	done
+}
+
+# leaves_echo MODE LINE: what stty shows after a script has run that line. The command named editor
+# turns echo off and then runs its arguments.
+leaves_echo() {
+	rm -f modes
+	printf '%s\n' '#!/bin/sh' 'trap "" TTOU; stty -echo </dev/tty; eval "$*"' >editor
+	chmod +x editor
+	open_screen 80 24 sh -c "$2; stty -a >modes.new; mv modes.new modes; exec cat"
+	eventually test -e modes
+	matches modes " $1 "
+}
+
+test_the_modes_are_restored_after_a_command_that_was_killed() {
+	leaves_echo echo 'wgctl lock l ./editor kill -KILL \$\$'
+	leaves_echo echo 'wgctl run --tree g ./editor kill -TERM \$\$ </dev/null >/dev/null 2>&1'
+	leaves_echo echo 'wgctl run g ./editor "trap exit TERM; wgctl cancel g; job a"'
+}
+
+test_the_modes_are_left_alone_after_an_exit_and_where_others_may_use_the_terminal() {
+	leaves_echo -echo 'wgctl run g ./editor exit 1'
+	leaves_echo -echo 'wgctl run -b g ./editor kill -KILL \$\$; wgctl wait g'
+	leaves_echo -echo 'wgctl run g ./editor kill -KILL \$\$ & wait'
+	leaves_echo -echo 'wgctl run g ./editor kill -KILL \$\$ | cat'
+	leaves_echo -echo 'set -m; wgctl run g ./editor kill -KILL \$\$ & wait'
+	leaves_echo -echo 'set -m; wgctl run g ./editor "kill -TSTP \$PPID; job a; kill -KILL \$\$"
+		bg; echo 0 >a.end; wait'
 }
 
 test_the_command_can_read_the_terminal() {

@@ -5,6 +5,9 @@
  * A job is running while its processes are (tree.c, perhaps by way of reaper.c), and then printing
  * until its output is out (relay.c). One loop serves both. It sleeps on the signalfd, with no
  * timeout unless a deadline is set, so an idle wgctl costs nothing.
+ *
+ * The user's shell sees only wgctl, which exits in good order even if the command was killed. So
+ * wgctl does what the shell would have done: it names the signal, and restores the terminal.
  */
 #include "children/child.h"
 
@@ -65,12 +68,15 @@ void child_start(struct child *child, const struct request *request, struct chil
 	                        .output = {NO_FD, NO_FD}};
 	struct start start;
 
-	*child = (struct child){.request = request};
+	*child = (struct child){.request = request, .reaper.socket = NO_FD};
+	if (!given(request, OPT_BACKGROUND))
+		modes_save(&child->modes);
 	if (signals_take_over(&child->signals) &&
 	    relay_open(&child->relay, setup.tag, given(request, OPT_OUTPUT_SYNC), launch.output))
 		start = start_tree(child, &launch, setup);
 	else
 		start = (struct start){.error = errno};
+	signals_note_start(&child->signals);
 	close_once(&launch.output[0]);
 	close_once(&launch.output[1]);
 	if (!start.pid) {
@@ -83,7 +89,7 @@ void child_start(struct child *child, const struct request *request, struct chil
 static bool advance_processes(struct child *child)
 {
 	if (child->reaper.pid) {
-		enum reaper_state state = reaper_collect(&child->reaper, &child->tree.outcome);
+		enum reaper_state state = reaper_collect(&child->reaper, &child->tree);
 
 		/* What a killed reaper leaves is ours to tend, if no stranger can be among it. */
 		if (state != REAPER_KILLED || !child->alone)
@@ -92,24 +98,62 @@ static bool advance_processes(struct child *child)
 	return tree_advance(&child->tree);
 }
 
+static void report_miss(struct child *child)
+{
+	const struct miss miss = child->tree.miss;
+	const char *program = child->request->argv[0];
+
+	child->tree.miss = (struct miss){0};
+	if (!miss.number || !has_room(STDERR_FILENO))
+		return;
+	if (miss.pid)
+		complain("cannot send signal %d to process %d of " QUOTED
+		         ": %s (signal it as its user or as root)",
+		         miss.number, (int)miss.pid, program, strerror(EPERM));
+	else
+		complain("cannot stop what " QUOTED
+		         " left running: /proc does not show it (end it yourself)",
+		         program);
+}
+
+/*
+ * The signal that ended work which the command left behind, or 0. Only wgctl can tell: a signal for
+ * the process group may end that work before the reaper has heard of the signal.
+ */
+static int signal_that_ended_the_rest(const struct child *child)
+{
+	const struct outcome *outcome = &child->tree.outcome;
+
+	return outcome->cut_short || outcome->orphan_failed ? child->deadly_signal : 0;
+}
+
 static struct ending interpret(const struct child *child)
 {
 	const struct outcome *outcome = &child->tree.outcome;
-	const int signal = WIFSIGNALED(outcome->wait_status) ? WTERMSIG(outcome->wait_status) : 0;
+	const int status = outcome->wait_status;
+	const int own = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
+	const int rest = signal_that_ended_the_rest(child);
+	const int signal = status == 0 ? rest : own;
 	struct ending ending = {
-		.status = signal ? EXIT_SIGNAL_BASE + signal : WEXITSTATUS(outcome->wait_status),
-		.killed = signal || outcome->cause != NOT_STOPPED,
+		.status = signal ? EXIT_SIGNAL_BASE + signal : WEXITSTATUS(status),
+		.killed = own || rest || outcome->cause != NOT_STOPPED,
 		.interrupted = child->saw_ctrl_c && signal == SIGINT,
+		.out_of_reach = outcome->out_of_reach,
+		.crash = own == SIGINT || own == SIGPIPE || outcome->died_of_stop ? 0 : own,
+		.dumped_core = own && WCOREDUMP(status),
 	};
 
 	if (outcome->cause == STOPPED_AT_TIME_LIMIT) {
 		ending.status = EXIT_TIMED_OUT;
 		ending.reason = WG_REASON_TIME_LIMIT;
 	} else if (outcome->cause == STOPPED_ON_REQUEST) {
+		const bool undisturbed = outcome->out_of_reach && !outcome->cut_short;
+
 		/* A command that exits 0 when it is told to stop has still not done its work. */
-		if (ending.status == 0)
+		if (ending.status == 0 && !undisturbed)
 			ending.status = EXIT_SIGNAL_BASE + SIGTERM;
-		ending.reason = WG_REASON_STOPPED;
+		if (!outcome->out_of_reach)
+			ending.reason = WG_REASON_STOPPED;
 	}
 	return ending;
 }
@@ -132,6 +176,8 @@ static void advance_printing(struct child *child)
 static void handle_signal(struct child *child, const struct arrival *arrival)
 {
 	child->saw_ctrl_c |= arrival->number == SIGINT && arrival->from_terminal;
+	if (is_deadly(arrival->number))
+		child->deadly_signal = arrival->number;
 	child->must_end |= arrival->number == SIGTERM && asks_to_end(SIGTERM);
 	if (child->phase == CHILD_PRINTING) {
 		/* A signal for the process group may come just after it has ended the command. */
@@ -145,23 +191,36 @@ static void handle_signal(struct child *child, const struct arrival *arrival)
 	signals_follow(arrival);
 }
 
+static void begin_printing(struct child *child)
+{
+	struct arrival arrival;
+
+	child->phase = CHILD_PRINTING;
+	/* If a signal for the process group has ended the job, our copy may still be unread. */
+	while (signals_receive(&child->signals, &arrival))
+		handle_signal(child, &arrival);
+	child->ending = interpret(child);
+	child->must_end |= child->tree.outcome.cause != NOT_STOPPED;
+	if (child->ending.killed)
+		modes_restore(&child->modes);
+}
+
 void child_step(struct child *child, int64_t deadline)
 {
 	const int64_t due =
 		child->phase == CHILD_RUNNING ? child->tree.wake_at : child->relay.wake_at;
-	struct pollfd fds[1 + RELAY_STREAMS] = {{child->signals.fd, POLLIN, 0}};
+	struct pollfd fds[2 + RELAY_STREAMS] = {{child->signals.fd, POLLIN, 0},
+	                                        {child->reaper.socket, POLLIN, 0}};
 	struct arrival arrival;
 
-	relay_prepare_poll(&child->relay, &fds[1]);
+	relay_prepare_poll(&child->relay, &fds[2]);
 	poll_until(fds, LENGTH(fds), due < deadline ? due : deadline);
-	relay_notice(&child->relay, &fds[1]);
+	relay_notice(&child->relay, &fds[2]);
 	if (fds[0].revents && signals_receive(&child->signals, &arrival))
 		handle_signal(child, &arrival);
-	if (child->phase == CHILD_RUNNING && !advance_processes(child)) {
-		child->ending = interpret(child);
-		child->must_end |= child->tree.outcome.cause != NOT_STOPPED;
-		child->phase = CHILD_PRINTING;
-	}
+	if (child->phase == CHILD_RUNNING && !advance_processes(child))
+		begin_printing(child);
+	report_miss(child);
 	if (child->phase == CHILD_PRINTING)
 		advance_printing(child);
 }
@@ -177,9 +236,12 @@ void child_stop(struct child *child)
 
 int child_conclude(const struct request *request, struct ending ending)
 {
+	if (ending.crash && has_room(STDERR_FILENO))
+		complain(QUOTED " died of signal %d: %s%s", request->argv[0], ending.crash,
+		         strsignal(ending.crash), ending.dumped_core ? " (core dumped)" : "");
 	if (ending.reason == WG_REASON_TIME_LIMIT && has_room(STDERR_FILENO))
-		complain(QUOTED " ran out of time and was stopped (raise --time-limit)",
-		         request->argv[0]);
+		complain(QUOTED " ran out of time and %s stopped (raise --time-limit)",
+		         request->argv[0], ending.out_of_reach ? "could not be" : "was");
 	/* bash stops a script at Ctrl-C only if its command died of it, and reports 130 anyway. */
 	if (ending.interrupted) {
 		raise(SIGINT);

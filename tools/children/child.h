@@ -5,6 +5,7 @@
 
 #include "base/request.h"
 #include "children/descriptors.h"
+#include "children/modes.h"
 #include "children/reaper.h"
 #include "children/relay.h"
 
@@ -21,6 +22,9 @@ struct ending {
 	enum wg_reason reason; /* for a status other than 0 */
 	bool killed;           /* by a signal, or stopped: its work may be half done */
 	bool interrupted;      /* that signal came from Ctrl-C */
+	bool out_of_reach;     /* some of it could not be stopped, and was waited for */
+	int crash;             /* the signal that killed the command, if a shell would name it */
+	bool dumped_core;
 };
 
 enum child_phase { CHILD_RUNNING, CHILD_PRINTING, CHILD_OVER };
@@ -35,9 +39,11 @@ struct child {
 	struct tree tree;
 	struct reaper reaper;
 	struct relay relay;
+	struct modes modes;
 	bool alone; /* every descendant of wgctl belongs to the job */
 	bool saw_ctrl_c;
-	bool must_end; /* a stop or SIGTERM has come, so output is not awaited for ever */
+	int deadly_signal; /* the last signal for the job that is_deadly(), or 0 */
+	bool must_end;     /* a stop or SIGTERM has come, so output is not awaited for ever */
 };
 
 /*
@@ -52,7 +58,10 @@ void child_step(struct child *child, int64_t deadline);
 /* Asks for SIGTERM to the command and its descendants, and for SIGKILL after --kill-after. */
 void child_stop(struct child *child);
 
-/* wgctl's exit status. Call it last, after any release: after Ctrl-C it does not return. */
+/*
+ * Names a crash or a time limit that ran out, and returns wgctl's exit status. Call it last, after
+ * any release: after Ctrl-C it does not return.
+ */
 int child_conclude(const struct request *request, struct ending ending);
 
 #endif

@@ -21,9 +21,11 @@
  *     signalled first, and a shell does not go on to its next command when a child dies.
  *
  * All pids here are those of /proc, so this also works if /proc is that of an outer PID namespace.
- * Without pidfd_send_signal(), only our own children are signalled, since nobody else can reap
- * them. The others, like any below DEPTH_MAX, are reached by a later call once we have adopted
- * them.
+ *
+ * Those steps cannot be taken without pidfd_send_signal(), or for a process that the hidepid option
+ * of /proc hides. Such a process is signalled by its number, and only if it is our own child, since
+ * nobody else can reap that. The others, like any below DEPTH_MAX, are reached by a later call once
+ * we have adopted them.
  */
 #include "children/descendants.h"
 
@@ -45,7 +47,7 @@
 
 struct process {
 	pid_t pid;
-	int directory;
+	int directory; /* NO_FD unless /proc shows that it is a descendant */
 	pid_t *children;
 	size_t count;
 	size_t capacity;
@@ -56,7 +58,8 @@ struct walk {
 	int number;
 	unsigned char *done; /* a bit for each pid to leave out, or NULL */
 	bool kernel_lists_children;
-	bool reached;
+	bool has_pidfds;
+	struct sweep sweep;
 	size_t depth;
 	struct process path[DEPTH_MAX];
 };
@@ -138,15 +141,20 @@ static bool is_descendant(const struct walk *walk, int directory)
 	return false;
 }
 
-static bool send_signal(const struct process *process, int number)
+static bool send_through(int directory, int number)
+{
+	return syscall(SYS_pidfd_send_signal, directory, number, NULL, 0) == 0;
+}
+
+/* On failure errno is set. */
+static bool send_signal(const struct walk *walk, const struct process *process, int number)
 {
 	siginfo_t info;
 
-	if (syscall(SYS_pidfd_send_signal, process->directory, number, NULL, 0) == 0)
-		return true;
-	if (errno == ESRCH || waitid(P_PID, (id_t)process->pid, &info, WEXITED | WNOHANG | WNOWAIT))
-		return false;
-	return kill(process->pid, number) == 0;
+	if (walk->has_pidfds && process->directory != NO_FD)
+		return send_through(process->directory, number);
+	return waitid(P_PID, (id_t)process->pid, &info, WEXITED | WNOHANG | WNOWAIT) == 0 &&
+	       kill(process->pid, number) == 0;
 }
 
 static void visit(struct walk *walk, pid_t pid)
@@ -159,22 +167,24 @@ static void visit(struct walk *walk, pid_t pid)
 
 	struct process process = {.pid = pid, .directory = procfs_open(pid, ".")};
 
-	if (process.directory < 0 || !is_descendant(walk, process.directory)) {
+	if (process.directory != NO_FD && is_descendant(walk, process.directory))
+		list_children(walk, &process);
+	else
 		close_once(&process.directory);
-		return;
-	}
-	list_children(walk, &process);
-	if (send_signal(&process, walk->number)) {
-		walk->reached = true;
+	if (send_signal(walk, &process, walk->number)) {
+		walk->sweep.reached = true;
 		if (done) {
 			*done |= bit;
-			send_signal(&process, SIGCONT);
+			send_signal(walk, &process, SIGCONT);
 		}
+	} else if (errno == EPERM && !walk->sweep.refused) {
+		walk->sweep.refused = pid;
 	}
-	walk->path[walk->depth++] = process;
+	if (process.directory != NO_FD)
+		walk->path[walk->depth++] = process;
 }
 
-static bool signal_all(int number, unsigned char *done)
+static struct sweep signal_all(int number, unsigned char *done)
 {
 	struct walk walk = {.number = number, .done = done};
 	struct process *self = &walk.path[0];
@@ -182,7 +192,8 @@ static bool signal_all(int number, unsigned char *done)
 
 	self->directory = open("/proc/self", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (self->directory < 0)
-		return false;
+		return walk.sweep;
+	walk.has_pidfds = send_through(self->directory, 0);
 	walk.kernel_lists_children = access("/proc/thread-self/children", R_OK) == 0;
 	if (read_pids(self->directory, &self->pid, &parent))
 		list_children(&walk, self);
@@ -198,19 +209,17 @@ static bool signal_all(int number, unsigned char *done)
 			walk.depth--;
 		}
 	}
-	return walk.reached;
+	return walk.sweep;
 }
 
-bool descendants_signal(int number)
+struct sweep descendants_signal(int number)
 {
 	return signal_all(number, NULL);
 }
 
-bool descendants_terminate(void)
+struct sweep descendants_terminate(unsigned char **done)
 {
-	static unsigned char *done;
-
-	if (!done)
-		done = calloc(PID_LIMIT / CHAR_BIT, 1);
-	return done && signal_all(SIGTERM, done);
+	if (!*done)
+		*done = calloc(PID_LIMIT / CHAR_BIT, 1);
+	return *done ? signal_all(SIGTERM, *done) : (struct sweep){0};
 }

@@ -13,7 +13,8 @@
  *     forks                             starts the command
  *                                  <--  struct start
  *     an order: a signal, or stop  -->  carries it out
- *                                  <--  struct outcome, when the job is over
+ *     complains                    <--  a report of any signal that could not be sent
+ *                                  <--  a last report, with the outcome
  *     reaps the reaper, releases        exits
  *
  * If wgctl is killed, the reaper reads end of file and kills the command. With --tree it then
@@ -39,6 +40,22 @@
 /* An order is a struct arrival, in which this number asks for a stop. */
 #define STOP_ORDER 0
 
+struct report {
+	struct miss miss;
+	bool is_last;
+	struct outcome outcome;
+};
+
+/* Only the last report waits for room, since wgctl may be waiting to send an order. */
+static void send_report(int socket, struct tree *tree, bool is_last)
+{
+	const struct report report = {tree->miss, is_last, tree->outcome};
+
+	if (socket != NO_FD)
+		send(socket, &report, sizeof(report), MSG_NOSIGNAL | (is_last ? 0 : MSG_DONTWAIT));
+	tree->miss = (struct miss){0};
+}
+
 static void outlive_wgctl(struct tree *tree)
 {
 	if (tree->command)
@@ -63,7 +80,7 @@ static bool take_order(struct tree *tree, int socket)
 	return true;
 }
 
-static void take_signal(struct tree *tree, const struct signals *signals, bool wgctl_lives)
+static void take_signal(struct tree *tree, struct signals *signals, bool wgctl_lives)
 {
 	struct arrival arrival;
 
@@ -92,6 +109,8 @@ static _Noreturn void keep(int socket, const struct launch *launch, struct tree 
 	while (tree_advance(&tree)) {
 		struct pollfd fds[] = {{launch->signals->fd, POLLIN, 0}, {socket, POLLIN, 0}};
 
+		if (tree.miss.number)
+			send_report(socket, &tree, false);
 		poll_until(fds, LENGTH(fds), tree.wake_at);
 		if (fds[0].revents)
 			take_signal(&tree, launch->signals, socket != NO_FD);
@@ -100,8 +119,7 @@ static _Noreturn void keep(int socket, const struct launch *launch, struct tree 
 			outlive_wgctl(&tree);
 		}
 	}
-	if (socket != NO_FD)
-		send(socket, &tree.outcome, sizeof(tree.outcome), MSG_NOSIGNAL);
+	send_report(socket, &tree, true);
 	_exit(0);
 }
 
@@ -124,7 +142,7 @@ struct start reaper_start(struct reaper *reaper, const struct launch *launch,
 	if (pid > 0 && recv(ends[0], &start, sizeof(start), 0) != sizeof(start))
 		start = (struct start){.pid = pid};
 	if (start.pid) {
-		*reaper = (struct reaper){pid, ends[0]};
+		*reaper = (struct reaper){.pid = pid, .socket = ends[0]};
 		return start;
 	}
 	close(ends[0]);
@@ -135,7 +153,8 @@ struct start reaper_start(struct reaper *reaper, const struct launch *launch,
 
 void reaper_pass_on(const struct reaper *reaper, const struct arrival *arrival)
 {
-	send(reaper->socket, arrival, sizeof(*arrival), MSG_NOSIGNAL);
+	if (reaper->socket != NO_FD)
+		send(reaper->socket, arrival, sizeof(*arrival), MSG_NOSIGNAL);
 }
 
 void reaper_request_stop(const struct reaper *reaper)
@@ -143,32 +162,42 @@ void reaper_request_stop(const struct reaper *reaper)
 	reaper_pass_on(reaper, &(struct arrival){.number = STOP_ORDER});
 }
 
-static bool receive_outcome(int socket, struct outcome *outcome)
+static void receive_reports(struct reaper *reaper, struct tree *tree)
 {
-	ssize_t size = recv(socket, outcome, sizeof(*outcome), MSG_DONTWAIT);
+	while (reaper->socket != NO_FD) {
+		struct report report;
+		ssize_t size = recv(reaper->socket, &report, sizeof(report), MSG_DONTWAIT);
 
-	/* A reaper that exits with an order unread leaves this error ahead of its report. */
-	if (size < 0 && errno == ECONNRESET)
-		size = recv(socket, outcome, sizeof(*outcome), MSG_DONTWAIT);
-	return size == sizeof(*outcome);
+		/* A reaper that exits with an order unread leaves this ahead of its reports. */
+		if (size < 0 && errno == ECONNRESET)
+			continue;
+		if (size < 0)
+			return;
+		if (size != sizeof(report)) {
+			close_once(&reaper->socket);
+			return;
+		}
+		if (report.miss.number)
+			tree->miss = report.miss;
+		tree->outcome = report.outcome;
+		reaper->finished = report.is_last;
+	}
 }
 
-enum reaper_state reaper_collect(struct reaper *reaper, struct outcome *outcome)
+enum reaper_state reaper_collect(struct reaper *reaper, struct tree *tree)
 {
-	int status;
 	pid_t pid;
 
-	while ((pid = waitpid(-1, &status, WNOHANG)) != reaper->pid) {
-		if (pid <= 0)
-			return REAPER_RUNNING;
-	}
-
-	bool finished = receive_outcome(reaper->socket, outcome);
-
+	do
+		pid = waitpid(-1, NULL, WNOHANG);
+	while (pid > 0 && pid != reaper->pid);
+	receive_reports(reaper, tree);
+	if (pid != reaper->pid)
+		return REAPER_RUNNING;
 	/* A wait status that is just a signal's number means killed by that signal. */
-	if (!finished)
-		*outcome = (struct outcome){.wait_status = SIGKILL};
-	close(reaper->socket);
+	if (!reaper->finished)
+		tree->outcome = (struct outcome){.wait_status = SIGKILL};
+	close_once(&reaper->socket);
 	reaper->pid = 0;
-	return finished ? REAPER_FINISHED : REAPER_KILLED;
+	return reaper->finished ? REAPER_FINISHED : REAPER_KILLED;
 }

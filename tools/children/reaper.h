@@ -7,8 +7,9 @@
 #include "children/tree.h"
 
 struct reaper {
-	pid_t pid; /* 0 if there is none */
-	int socket;
+	pid_t pid;     /* 0 if there is none */
+	int socket;    /* the caller polls it for input, unless it is NO_FD */
+	bool finished; /* it has reported the outcome */
 };
 
 /* The reaper works on its own copy of the tree, and holds the loan, if any, until it exits. */
@@ -20,7 +21,10 @@ void reaper_request_stop(const struct reaper *reaper);
 
 enum reaper_state { REAPER_RUNNING, REAPER_FINISHED, REAPER_KILLED };
 
-/* Reaps every child that has ended. If the reaper is among them, this sets the outcome. */
-enum reaper_state reaper_collect(struct reaper *reaper, struct outcome *outcome);
+/*
+ * Reaps every child that has ended, and copies what the reaper has reported to the tree: any miss,
+ * and in the end the outcome.
+ */
+enum reaper_state reaper_collect(struct reaper *reaper, struct tree *tree);
 
 #endif

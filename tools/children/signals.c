@@ -5,6 +5,18 @@
  * While a command runs, every signal is blocked and read from a signalfd. All are meant for the
  * command but SIGCHLD and those that wgctl brings on itself, such as the SIGPIPE of its own write.
  * A real fault still kills wgctl, because the kernel unblocks it.
+ *
+ * A terminal signals wgctl and the command alike, so its signals are not passed on. The exception
+ * is one that comes too early for the command to get it:
+ *
+ *     wgctl                             terminal
+ *     blocks every signal
+ *                                       Ctrl-C, which reaches only wgctl
+ *     starts the command
+ *     notes what is pending
+ *
+ * All that are noted are passed on. One of them may have come just after the start, and then the
+ * command gets it twice, which is better than never.
  */
 #include "children/signals.h"
 
@@ -20,6 +32,7 @@
 #define THREAD_STACK ((size_t)256 * 1024)
 
 static const int ending[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+static const int suspending[] = {SIGTSTP, SIGTTIN, SIGTTOU};
 
 static bool is_ignored(int number)
 {
@@ -39,7 +52,17 @@ bool asks_to_end(int number)
 
 static bool suspends(int number)
 {
-	return number == SIGTSTP || number == SIGTTIN || number == SIGTTOU;
+	for (size_t i = 0; i < LENGTH(suspending); i++) {
+		if (suspending[i] == number)
+			return true;
+	}
+	return false;
+}
+
+bool is_deadly(int number)
+{
+	return !suspends(number) && number != SIGCONT && number != SIGCHLD && number != SIGURG &&
+	       number != SIGWINCH;
 }
 
 static void exit_as_if_killed(int number)
@@ -56,8 +79,7 @@ void signals_act_as_init(void)
 			sigaction(ending[i], &(struct sigaction){.sa_handler = exit_as_if_killed},
 			          NULL);
 	}
-	/* The kernel reaps for us until signals_take_over(), but not those that are dead already.
-	 */
+	/* The kernel reaps for us until signals_take_over(), except those already dead. */
 	if (!is_ignored(SIGCHLD))
 		sigaction(SIGCHLD,
 		          &(struct sigaction){.sa_handler = SIG_DFL, .sa_flags = SA_NOCLDWAIT},
@@ -76,16 +98,35 @@ bool signals_take_over(struct signals *signals)
 	/* With SIGCHLD ignored, the kernel would discard the command's status. */
 	sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL, .sa_flags = SA_NOCLDSTOP},
 	          &before);
+	sigemptyset(&signals->early);
 	signals->ignored_child = before.sa_handler == SIG_IGN;
 	signals->fd = above_standard(signalfd(-1, &all, SFD_CLOEXEC | SFD_NONBLOCK));
 	return signals->fd >= 0;
 }
 
+static void drop(int number)
+{
+	(void)number;
+}
+
 void signals_give_back(const struct signals *signals)
 {
+	/*
+	 * A process that was suspended before its exec would hold its parent in vfork(), where no
+	 * shell sees it stop. The exec removes these handlers, and wgctl passes its own copy on.
+	 */
+	for (size_t i = 0; i < LENGTH(suspending); i++) {
+		if (!is_ignored(suspending[i]))
+			sigaction(suspending[i], &(struct sigaction){.sa_handler = drop}, NULL);
+	}
 	if (signals->ignored_child)
 		sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
 	sigprocmask(SIG_SETMASK, &signals->mask, NULL);
+}
+
+void signals_note_start(struct signals *signals)
+{
+	sigpending(&signals->early);
 }
 
 void poll_until(struct pollfd *fds, nfds_t count, int64_t deadline)
@@ -131,29 +172,38 @@ void signals_discard(const struct signals *signals)
 	take(signals, &info);
 }
 
-bool signals_receive(const struct signals *signals, struct arrival *arrival)
+static bool is_for_command(const struct signalfd_siginfo *info)
+{
+	if (info->ssi_code == SI_USER && (pid_t)info->ssi_pid == getpid())
+		return false;
+	if (info->ssi_code == SI_KERNEL && info->ssi_signo == SIGXCPU)
+		return false;
+	return info->ssi_signo != SIGCHLD;
+}
+
+bool signals_receive(struct signals *signals, struct arrival *arrival)
 {
 	struct signalfd_siginfo info;
 
-	if (!take(signals, &info) || info.ssi_signo == SIGCHLD)
-		return false;
+	do {
+		if (!take(signals, &info))
+			return false;
+	} while (!is_for_command(&info));
 
 	int number = (int)info.ssi_signo;
 
-	if (info.ssi_code == SI_USER && (pid_t)info.ssi_pid == getpid())
-		return false;
-	if (info.ssi_code == SI_KERNEL && number == SIGXCPU)
-		return false;
 	/* Made pending again at once, it is discarded by any SIGCONT that comes before we stop. */
 	if (suspends(number) && !is_pending(SIGCONT))
 		raise(number);
 	*arrival = (struct arrival){
 		.number = number,
 		.from_terminal = is_from_terminal(number, info.ssi_code),
+		.early = sigismember(&signals->early, number) == 1,
 		.queued = info.ssi_code == SI_QUEUE,
 		/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
 		.value.sival_ptr = (void *)(uintptr_t)info.ssi_ptr,
 	};
+	sigdelset(&signals->early, number);
 	return true;
 }
 

@@ -13,11 +13,13 @@ struct signals {
 	int fd;             /* a signalfd for every signal */
 	sigset_t mask;      /* the mask that wgctl was given */
 	bool ignored_child; /* wgctl was given SIGCHLD ignored */
+	sigset_t early;     /* those that have been pending since the command started */
 };
 
 struct arrival {
 	int number;
 	bool from_terminal; /* it went to the whole of wgctl's process group */
+	bool early;         /* it may have come before the command existed */
 	bool queued;        /* it came from sigqueue(), with this value */
 	union sigval value;
 };
@@ -34,14 +36,20 @@ void signals_act_as_init(void);
  */
 bool signals_take_over(struct signals *signals);
 
-/* Gives the calling process the state that wgctl was given. It is safe after vfork(). */
+/*
+ * For between vfork() and exec: gives the calling process the state that wgctl was given. Until
+ * the exec, it drops the signals that would suspend it.
+ */
 void signals_give_back(const struct signals *signals);
+
+/* Call it as soon as the command has started. Whatever is pending then arrives as early. */
+void signals_note_start(struct signals *signals);
 
 /* poll(), until a deadline. */
 void poll_until(struct pollfd *fds, nfds_t count, int64_t deadline);
 
-/* Takes one pending signal, and returns whether it is meant for the command. */
-bool signals_receive(const struct signals *signals, struct arrival *arrival);
+/* Takes pending signals until one is meant for the command. Returns false if none is. */
+bool signals_receive(struct signals *signals, struct arrival *arrival);
 
 /* Takes one pending signal, and does nothing about it. */
 void signals_discard(const struct signals *signals);
@@ -51,6 +59,9 @@ void signals_follow(const struct arrival *arrival);
 
 /* Whether it is SIGHUP, SIGINT, SIGQUIT or SIGTERM, and was not given to wgctl ignored. */
 bool asks_to_end(int number);
+
+/* Whether it ends a process that neither catches nor ignores it. */
+bool is_deadly(int number);
 
 /* Lets a blocked signal that is pending take its default action. */
 void signals_let_through(int number);

@@ -3,7 +3,7 @@
  * Creating the process that runs a user's command.
  *
  * posix_spawn() cannot ask for a signal at the parent's death, and fork() is slower, so this uses
- * vfork(). That is safe because the only handler that could run on the shared stack just exits.
+ * vfork(). That is safe because a handler that runs on the shared stack exits or does nothing.
  */
 #include "children/spawn.h"
 

@@ -9,7 +9,7 @@
 
 struct launch {
 	char *const *argv;
-	const struct signals *signals;
+	struct signals *signals;
 	int loan;      /* a close-on-exec descriptor that the command inherits, or NO_FD */
 	int output[2]; /* what replaces standard output and error, or NO_FD */
 };

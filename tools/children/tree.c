@@ -8,10 +8,16 @@
  *
  *     state       leaves it when                     for
  *     running     the command ends                   over, or lingering if the tree is whole
+ *                 it is cut off under a time limit   stopping, or lingering if the tree is whole
  *     lingering   no child is left                   over
  *     either      a request, or the time limit       stopping: SIGTERM to all
  *     stopping    no child is left                   over
  *                 kill_after_ns has passed           stopping: SIGKILL to all
+ *
+ * A command is cut off if it is killed, or gives up when it is asked to end. Its workers would then
+ * run on with nobody to hold them to the time limit, so they are stopped at once.
+ *
+ * A process that we may not signal is waited for all the same, since it is still at work.
  *
  * One pass over the descendants can miss a process that is being forked, so a stop makes a pass at
  * each SIGCHLD and each RESCAN until the job is over.
@@ -19,9 +25,11 @@
 #include "children/tree.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#include <waitgroup.h>
 
 #include "base/clock.h"
 #include "base/common.h"
@@ -41,12 +49,20 @@ void adopt_orphans(void)
 	prctl(PR_SET_CHILD_SUBREAPER, 1);
 }
 
+/* Ask only once the command has been reaped. */
+static bool must_stop_the_rest(const struct tree *tree)
+{
+	const int status = tree->outcome.wait_status;
+
+	if (tree->whole || tree->limit_at == WG_FOREVER)
+		return false;
+	return WIFSIGNALED(status) || tree->owes_term || (tree->asked_to_end && status != 0);
+}
+
 /* Returns whether the job goes on. */
 static bool reap(struct tree *tree)
 {
-	const bool needs_all = tree->whole || tree->stopping;
-
-	while (tree->command || needs_all) {
+	while (tree->command || tree->whole || tree->stopping || must_stop_the_rest(tree)) {
 		int status;
 		pid_t pid = waitpid(-1, &status, WNOHANG);
 
@@ -55,16 +71,54 @@ static bool reap(struct tree *tree)
 		if (pid == tree->command) {
 			tree->command = 0;
 			tree->outcome.wait_status = status;
+			tree->outcome.died_of_stop =
+				tree->stopping && WIFSIGNALED(status) &&
+				(WTERMSIG(status) == SIGTERM || WTERMSIG(status) == SIGKILL);
+		} else if (tree->whole && status != 0) {
+			tree->outcome.orphan_failed = true;
 		}
 	}
 	return false;
 }
 
 /* The command's pid is safe to use for as long as we have not reaped it. */
-static void signal_command(const struct tree *tree, int number)
+static struct sweep signal_command(const struct tree *tree, int number)
 {
-	if (tree->command)
-		kill(tree->command, number);
+	if (!tree->command)
+		return (struct sweep){0};
+	if (kill(tree->command, number) != 0)
+		return (struct sweep){.refused = tree->command};
+	return (struct sweep){.reached = true};
+}
+
+/* A stop makes many passes, and only its first miss is reported. */
+static void note_out_of_reach(struct tree *tree, struct miss miss)
+{
+	if (!tree->outcome.out_of_reach)
+		tree->miss = miss;
+	tree->outcome.out_of_reach = true;
+}
+
+/* Returns whether the pass found any process to signal. */
+static bool note_sweep(struct tree *tree, int number, struct sweep sweep)
+{
+	tree->outcome.cut_short |= sweep.reached;
+	if (sweep.refused)
+		note_out_of_reach(tree, (struct miss){number, sweep.refused});
+	return sweep.reached || sweep.refused;
+}
+
+static bool terminate_all(struct tree *tree)
+{
+	return note_sweep(tree, SIGTERM, descendants_terminate(&tree->terminated));
+}
+
+static void kill_all(struct tree *tree)
+{
+	const bool found_any = note_sweep(tree, SIGKILL, descendants_signal(SIGKILL));
+
+	if (!note_sweep(tree, SIGKILL, signal_command(tree, SIGKILL)) && !found_any)
+		note_out_of_reach(tree, (struct miss){.number = SIGKILL});
 }
 
 static void begin_stop(struct tree *tree, enum stop_cause cause)
@@ -74,8 +128,8 @@ static void begin_stop(struct tree *tree, enum stop_cause cause)
 		tree->outcome.cause = cause;
 	tree->stopping = true;
 	tree->kill_at = deadline_after(tree->kill_after_ns);
-	if (!descendants_terminate()) {
-		signal_command(tree, SIGTERM);
+	if (!terminate_all(tree)) {
+		note_sweep(tree, SIGTERM, signal_command(tree, SIGTERM));
 		signal_command(tree, SIGCONT);
 	}
 }
@@ -83,26 +137,29 @@ static void begin_stop(struct tree *tree, enum stop_cause cause)
 static void continue_stop(struct tree *tree)
 {
 	tree->killing = time_until(tree->kill_at) == 0;
-	if (tree->killing) {
-		descendants_signal(SIGKILL);
-		signal_command(tree, SIGKILL);
-	} else {
-		descendants_terminate();
-	}
+	if (tree->killing)
+		kill_all(tree);
+	else
+		terminate_all(tree);
 }
 
 bool tree_advance(struct tree *tree)
 {
-	if (!reap(tree))
+	if (!reap(tree)) {
+		free(tree->terminated);
+		tree->terminated = NULL;
 		return false;
+	}
 	if (tree->stopping)
 		continue_stop(tree);
 	else if (tree->stop_requested)
 		begin_stop(tree, STOPPED_ON_REQUEST);
 	else if (time_until(tree->limit_at) == 0)
 		begin_stop(tree, STOPPED_AT_TIME_LIMIT);
-	else if (tree->owes_term && !tree->command)
-		descendants_terminate();
+	else if (!tree->command && must_stop_the_rest(tree))
+		begin_stop(tree, NOT_STOPPED);
+	else if (!tree->command && tree->owes_term)
+		terminate_all(tree);
 
 	if (!tree->stopping)
 		tree->wake_at = tree->limit_at;
@@ -113,18 +170,28 @@ bool tree_advance(struct tree *tree)
 	return true;
 }
 
+static struct sweep pass_to_command(struct tree *tree, const struct arrival *arrival)
+{
+	tree->asked_to_end |= asks_to_end(arrival->number);
+	tree->owes_term |= arrival->number == SIGTERM;
+	/* A command that was in our process group at the time has had its own copy. */
+	if (arrival->from_terminal && !arrival->early &&
+	    getpgid(tree->command) == tree->process_group)
+		return (struct sweep){.reached = true};
+	if (arrival->queued && sigqueue(tree->command, arrival->number, arrival->value) == 0)
+		return (struct sweep){.reached = true};
+	return signal_command(tree, arrival->number);
+}
+
 void tree_pass_on(struct tree *tree, const struct arrival *arrival)
 {
-	if (!tree->command) {
-		descendants_signal(arrival->number);
-		return;
-	}
-	tree->owes_term |= arrival->number == SIGTERM;
-	/* A command in our process group has had its own copy from the terminal. */
-	if (arrival->from_terminal && getpgid(tree->command) == tree->process_group)
-		return;
-	if (arrival->queued)
-		sigqueue(tree->command, arrival->number, arrival->value);
-	else
-		signal_command(tree, arrival->number);
+	const int number = arrival->number;
+	const struct sweep sweep =
+		tree->command ? pass_to_command(tree, arrival) : descendants_signal(number);
+
+	if (!tree->command && number == SIGTERM && sweep.reached)
+		tree->outcome.cut_short = true;
+	/* Resizing a window is no reason for a message. */
+	if (sweep.refused && number != SIGWINCH)
+		tree->miss = (struct miss){number, sweep.refused};
 }

@@ -14,6 +14,16 @@ enum stop_cause { NOT_STOPPED, STOPPED_ON_REQUEST, STOPPED_AT_TIME_LIMIT };
 struct outcome {
 	int wait_status; /* the command's, from waitpid() */
 	enum stop_cause cause;
+	bool died_of_stop;  /* the command was killed by a stop's SIGTERM or SIGKILL */
+	bool cut_short;     /* a stop signalled some process, or SIGTERM went beyond the command */
+	bool out_of_reach;  /* there was a process that a stop could not signal */
+	bool orphan_failed; /* in a whole tree, an orphan was killed or did not exit 0 */
+};
+
+/* A signal that could not be sent. */
+struct miss {
+	int number; /* 0 if there is none */
+	pid_t pid;  /* the process that we may not signal, or 0 if none could be found */
 };
 
 struct tree {
@@ -28,10 +38,13 @@ struct tree {
 	bool stop_requested;
 	bool stopping;
 	bool killing;
-	bool owes_term;  /* the command was sent SIGTERM, and the rest are when it has gone */
-	int64_t kill_at; /* while stopping */
-	int64_t wake_at; /* when tree_advance() is due, unless SIGCHLD comes first */
+	bool asked_to_end; /* a signal for which asks_to_end() holds was passed to the command */
+	bool owes_term;    /* the command was sent SIGTERM, and the rest are when it has gone */
+	unsigned char *terminated; /* for descendants_terminate() */
+	int64_t kill_at;           /* while stopping */
+	int64_t wake_at;           /* when tree_advance() is due, unless SIGCHLD comes first */
 	struct outcome outcome;
+	struct miss miss; /* the caller reports it, and sets it to zero */
 };
 
 /* Whether this process has children, or could come by any, that are not from the command. */

@@ -46,6 +46,13 @@
 /* Each serial has a range of write locks: the owner's is the first byte, a loan's any other. */
 #define WGI_SEAT_BYTES        65536u
 #define WGI_BYTE_SEAT(serial) ((uint64_t)WGI_SEAT_BYTES * (serial))
+/* Write lock of a process: it is starting a keeper for this pid. */
+#define WGI_BYTE_LAUNCH(pid_namespace, pid) \
+	(WGI_BIT(61) | (uint64_t)(uint32_t)(pid_namespace) << 24 | (uint32_t)(pid))
+/* Read lock in a range for each keeper: someone awaits its answer to a request with this status. */
+#define WGI_ASK_BYTES (INT64_C(1) << 32)
+#define WGI_BYTE_ASK(owner, status) \
+	(WGI_BIT(62) | ((owner) >> WGI_SEAT_BITS) % WGI_BIT(29) << 32 | (uint32_t)(status))
 
 /*
  * The removal word. A remover announces whom its condition bars, checks the condition, commits,
@@ -168,6 +175,19 @@
 #define WGI_MAILBOX_CANCEL_SHIFT 32
 #define WGI_MAILBOX_RECORDS      2u
 
+/*
+ * A request word: the low bits of a keeper's serial << 10 | state << 8 | value. A value that does
+ * not fit becomes the greatest. Read for any other owner, the word has none of these states.
+ */
+#define WGI_REQUEST_OPEN     1u
+#define WGI_REQUEST_ASKED    2u /* the value is the status to release with */
+#define WGI_REQUEST_ANSWERED 3u /* the value is 0 or an errno */
+#define WGI_REQUEST_VALUE    255
+#define WGI_REQUEST(owner, state, value)                             \
+	((uint32_t)((owner) >> WGI_SEAT_BITS << 10) | (state) << 8 | \
+	 (uint32_t)wgi_min((uint32_t)(value), WGI_REQUEST_VALUE))
+#define WGI_REQUEST_STATE(word, owner) (((word) ^ WGI_REQUEST(owner, 0u, 0)) >> 8)
+
 /* Written once, before the segment has a name. */
 struct wgi_identity {
 	char magic[8];
@@ -270,7 +290,7 @@ struct wgi_task_record {
 		wgi_u64 slot_owner; /* semaphore: who has the slot of this index */
 	};
 	wgi_u32 watched; /* a sleeper watches this task alone, so its end must wake */
-	uint32_t reserved;
+	wgi_u32 request; /* of the seat with this index, and no part of the task */
 	wgi_u64 label[WGI_LABEL_SIZE / 8];
 };
 
@@ -376,6 +396,7 @@ WGI_AT(wgi_table_waiter, key, 8);
 WGI_AT(wgi_task_record, started, 8);
 WGI_AT(wgi_task_record, pid, 16);
 WGI_AT(wgi_task_record, watched, 24);
+WGI_AT(wgi_task_record, request, 28);
 WGI_AT(wgi_task_record, label, 32);
 WGI_AT(wgi_entry, waiter, 64);
 WGI_AT(wgi_entry, task, 96);

@@ -150,6 +150,18 @@ it_refuses_a_lock_table_and_lists_the_rest() {
 	same "$(cksum <"$WG_DIR/wg.table")" "$before"
 }
 
+# Its keeper listens on a socket, where anyone could answer in its place.
+what_its_keeper_holds_is_left_to_its_own_unlock() {
+	$old/wgctl lock --pid $$ m
+	refuses "taken by an earlier wgctl" $new_wgctl unlock --pid $$ m
+	same "$(status_of $new_wgctl lock -n m -- true)" 124
+	$old/wgctl unlock --pid $$ m
+	$new_wgctl lock -n --pid $$ m
+	same "$(status_of $old/wgctl lock -n m -- true)" 124
+	$new_wgctl unlock --pid $$ m
+	$old/wgctl lock -n m -- true
+}
+
 # try DESCRIPTION COMMAND...
 try() {
 	description=$1
@@ -174,10 +186,10 @@ for release in $RELEASES; do
 	try "this wgctl gives its exit codes" with_release exit_codes_are_the_same "$new_wgctl"
 	case $release in
 	9de570d) its_own=it_refuses_a_lock_table_and_lists_the_rest ;;
-	*) its_own=its_classes_build_and_work ;;
+	*) its_own="its_classes_build_and_work what_its_keeper_holds_is_left_to_its_own_unlock" ;;
 	esac
 	for name in json_keeps_every_key its_wait_fails_after_a_cancel_and_its_clear_ends_one \
-		each_keeps_what_the_other_holds "$its_own"; do
+		each_keeps_what_the_other_holds $its_own; do
 		try "$name" with_release "$name"
 	done
 done

@@ -13,18 +13,21 @@ static int attempt(void *context, int64_t timeout_ns)
 	const struct hold *hold = context;
 
 	return wg_mutex_timedlock(hold->object.mutex, timeout_ns,
-	                          flag_if(hold->request, OPT_SHARED, WG_SHARED) | WG_INTERRUPTIBLE);
+	                          flag_if(hold->request, OPT_SHARED, WG_SHARED));
 }
 
-static int take(struct hold *hold, int64_t deadline)
+static int open_mutex(struct hold *hold)
 {
-	const struct request *request = hold->request;
-	int result = object_open(&hold->object, request, WG_TYPE_MUTEX, WG_CREATE, 0);
+	return object_open(&hold->object, hold->request, WG_TYPE_MUTEX, WG_CREATE, 0);
+}
+
+static int take(struct hold *hold, int64_t deadline, int (*interrupt)(void *hold))
+{
+	int result = wgp_attach_as(hold->object.mutex, hold->pid);
 
 	if (result == 0)
-		result = wgp_attach_as(hold->object.mutex, hold->pid);
-	if (result == 0)
-		result = await_turn(request, &hold->object, deadline, attempt, NULL, hold);
+		result = await_turn(hold->request, &hold->object, deadline, attempt, interrupt,
+		                    hold);
 	if (result < 0)
 		return result;
 	hold->owner_died = result == WG_OWNER_DIED;
@@ -53,7 +56,15 @@ static int release(struct hold *hold, int status, bool used)
 	return wg_mutex_unlock(hold->object.mutex);
 }
 
-static const struct hold_type lock = {WG_TYPE_MUTEX, "lock", "unlock", take, conclude, release};
+static const struct hold_type lock = {
+	.type = WG_TYPE_MUTEX,
+	.noun = "lock",
+	.release_command = "unlock",
+	.open = open_mutex,
+	.take = take,
+	.conclude = conclude,
+	.release = release,
+};
 
 int cmd_lock_for_pid(const struct request *request)
 {

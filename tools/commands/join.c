@@ -13,23 +13,33 @@ static int attempt(void *context, int64_t timeout_ns)
 	struct hold *hold = context;
 
 	return wg_join(hold->object.group, hold->label, timeout_ns,
-	               flag_if(hold->request, OPT_CLAIM, WG_CLAIM) | WG_INTERRUPTIBLE, &hold->task);
+	               flag_if(hold->request, OPT_CLAIM, WG_CLAIM), &hold->task);
 }
 
-static int take(struct hold *hold, int64_t deadline)
+static int open_group(struct hold *hold)
+{
+	/* A new group would have nothing to claim. */
+	const unsigned flags = given(hold->request, OPT_CLAIM) ? 0 : WG_CREATE;
+
+	return object_open(&hold->object, hold->request, WG_TYPE_GROUP, flags, 0);
+}
+
+static int take(struct hold *hold, int64_t deadline, int (*interrupt)(void *hold))
 {
 	const struct request *request = hold->request;
-	/* A new group would have nothing to claim. */
-	const unsigned flags = given(request, OPT_CLAIM) ? 0 : WG_CREATE;
-	int result = object_open(&hold->object, request, WG_TYPE_GROUP, flags, 0);
+	int result = wgp_attach_as(hold->object.group, hold->pid);
 
-	if (result == 0)
-		result = wgp_attach_as(hold->object.group, hold->pid);
 	if (result == 0 && given(request, OPT_LIMIT))
 		result = wg_set_limit(hold->object.group, (uint32_t)request->jobs);
 	if (result != 0)
 		return result;
-	return await_turn(request, &hold->object, deadline, attempt, NULL, hold);
+	return await_turn(request, &hold->object, deadline, attempt, interrupt, hold);
+}
+
+/* The unit is left for now, since the last check of the wait may yet claim it. */
+static void abandon(struct hold *hold)
+{
+	wgp_fail_launch(hold->object.group, hold->label, EXIT_ERROR, 0);
 }
 
 /* Work that never became a task must fail the wait, and leave no unit for it to hang on. */
@@ -53,11 +63,11 @@ static int conclude(struct hold *hold, int result)
 	case EIDRM:
 		return report_join_error(hold->request, result);
 	case ECANCELED:
-		/* The cancel fails the wait, which must not go on waiting for this unit. */
+	case EINTR:
+		/* A failure is on record, and the wait must not go on waiting for this unit. */
 		if (claims)
 			wg_done(hold->object.group);
-		return report_join_error(hold->request, result);
-	case EINTR:
+		return result == -EINTR ? EXIT_ERROR : report_join_error(hold->request, result);
 	case ESRCH:
 		if (claims)
 			record_failure(hold);
@@ -68,12 +78,22 @@ static int conclude(struct hold *hold, int result)
 	}
 }
 
+/* A task that was not used has its failure from abandon(). */
 static int release(struct hold *hold, int status, bool used)
 {
-	return wgp_leave(hold->task, status, used ? WG_REASON_NONE : WG_REASON_NOT_STARTED);
+	return wg_leave(hold->task, used ? status : 0);
 }
 
-static const struct hold_type task = {WG_TYPE_GROUP, "task", "leave", take, conclude, release};
+static const struct hold_type task = {
+	.type = WG_TYPE_GROUP,
+	.noun = "task",
+	.release_command = "leave",
+	.open = open_group,
+	.take = take,
+	.abandon = abandon,
+	.conclude = conclude,
+	.release = release,
+};
 
 int cmd_join(const struct request *request)
 {

@@ -3,51 +3,67 @@
  * Holding a task or a lock on behalf of another process, the target.
  *
  * A shell cannot call the library, and wgctl must return to it. So wgctl, the launcher, forks a
- * keeper, which is the real owner and is reported under the target's pid.
+ * keeper, which is the real owner and is reported under the target's pid. A later leave or unlock
+ * reaches the keeper through the object itself (lib/wait/request.c). So whoever can write to the
+ * object can release, and nobody else can ask, answer or get in the way.
  *
  *     launcher                  keeper                          leave or unlock
- *     opens the target
- *     binds the channel
+ *     opens target and object
+ *     reserves the target's pid
  *     forks ------------------> waits for its turn
- *                               listens on the channel
+ *                               listens for a request
  *     exits <------------------ closes what it inherited
- *                               sleeps <----------------------- sends the status
- *                               releases, closes the channel
- *                               answers, exits ---------------> exits
+ *                               sleeps <----------------------- asks, with the status
+ *                               releases
+ *                               answers ----------------------> exits
+ *                               exits
+ *
+ * A target has one hold of an object. The reservation refuses a second while the first is awaited,
+ * and the listening keeper refuses it afterwards. The reservation ends with the launcher, so a
+ * retry does not depend on how soon an abandoned keeper goes.
  *
  * Only a release that was asked for is a success. Whoever is killed:
- *   - The target: the keeper closes its handle without releasing, which is a death. If it was still
- *     waiting it gives up.
- *   - The launcher, before it is answered: the keeper gives up, or gives back what it has just got.
- *   - The keeper: that is a death like any owner's, and a later leave or unlock is an error. Since
- *     the target runs on unprotected, the keeper blocks every signal and has a session of its own.
- *   - leave or unlock: its one message either arrived or did not.
+ *   - The target or the launcher, before the keeper listens: the keeper abandons the hold. A join
+ *     records its failure first, and only then leaves the queue or gives back what it has just got.
+ *     A launcher that can put off its signal waits for that (launcher.c).
+ *   - The target, later: the keeper closes its handle without releasing, which is a death.
+ *   - The keeper: that is a death like any owner's, and a leave or unlock is an error. Since the
+ *     target runs on unprotected, the keeper obeys no other signal and has a session of its own.
+ *   - leave or unlock: its request was either made or not, and the keeper needs no more of it.
  *
- * tests/cli/shell.sh kills the first three.
+ * Nobody can reach the keeper of an object that has been removed. It goes when the last process
+ * that could still wait for it has closed the object.
+ *
+ * Signals and wakes only make the keeper prompt. It checks everything at least once a second.
  */
 #include "keeper/keeper.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
-#include <sys/socket.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
+#include <waitgroup-private.h>
 
 #include "base/clock.h"
 #include "base/procfs.h"
-#include "children/detach.h"
-#include "keeper/channel.h"
-#include "keeper/interrupter.h"
+#include "keeper/launcher.h"
+#include "keeper/target.h"
 #include "objects/retry.h"
 #include "output/error.h"
 
 struct keeper {
+	struct hold hold; /* first, so that a pointer to it is one to the keeper */
 	const struct hold_type *type;
-	struct hold hold;
 	struct target target;
-	struct handshake handshake;
-	int listener;
+	struct launcher launcher;
+	bool abandoned;
 };
+
+static void *handle_of(const struct object *object)
+{
+	return object->group ? (void *)object->group : (void *)object->mutex;
+}
 
 /* Having reported that there can be no keeper, lets the type record it. */
 static int fail_to_start(struct keeper *keeper, int errnum)
@@ -57,146 +73,180 @@ static int fail_to_start(struct keeper *keeper, int errnum)
 	return keeper->type->conclude(&keeper->hold, -ECHILD);
 }
 
-static int take_hold(struct keeper *keeper, const struct interrupter *interrupter)
+static void complain_of_second_hold(const struct keeper *keeper)
+{
+	complain("process %d already has or awaits a %s of '%s' (%s first; in a subshell $$ is "
+	         "still the parent's pid)",
+	         (int)keeper->hold.pid, keeper->type->noun, keeper->hold.request->names[0],
+	         keeper->type->release_command);
+}
+
+static void abandon(struct keeper *keeper)
+{
+	if (keeper->abandoned)
+		return;
+	/* This comes first, since the type may sleep, and so come back here. */
+	keeper->abandoned = true;
+	if (keeper->type->abandon)
+		keeper->type->abandon(&keeper->hold);
+}
+
+/* Gives -EINTR once the hold is abandoned. */
+static int abandon_if_unwanted(void *context)
+{
+	struct keeper *keeper = context;
+
+	if (launcher_has_given_up(&keeper->launcher) || target_has_ended(&keeper->target))
+		abandon(keeper);
+	return keeper->abandoned ? -EINTR : 0;
+}
+
+static int take_hold(struct keeper *keeper)
 {
 	struct hold *hold = &keeper->hold;
 	struct retry retry =
 		retry_within(given(hold->request, OPT_NONBLOCK) ? 0 : hold->request->timeout_ns);
+	int result = 0;
 
-	for (;;) {
-		int result = keeper->type->take(hold, retry.deadline);
-
-		if (result == -EINTR && !interrupter->fired)
-			object_close(&hold->object);
-		else if (!retry_if_removed(&retry, &hold->object, &result))
-			return result;
-	}
-}
-
-static bool is_launcher_gone(const struct keeper *keeper)
-{
-	return poll(&(struct pollfd){.fd = keeper->handshake.supervisor}, 1, 0) > 0;
+	do {
+		result = handle_of(&hold->object) ? 0 : keeper->type->open(hold);
+		if (result == 0)
+			result = keeper->type->take(hold, retry.deadline, abandon_if_unwanted);
+	} while (!abandon_if_unwanted(keeper) && retry_if_removed(&retry, &hold->object, &result));
+	return result;
 }
 
 /* Returns the launcher's exit status, and sets *held. With -E, giving up may be status 0. */
 static int acquire(struct keeper *keeper, bool *held)
 {
-	struct interrupter interrupter;
 	struct hold *hold = &keeper->hold;
-	int result = interrupter_start(&interrupter, &keeper->target, keeper->handshake.supervisor);
+	int result = target_signal_at_end(&keeper->target, WAKE_SIGNAL);
 
 	if (result != 0)
 		return fail_to_start(keeper, -result);
-	result = take_hold(keeper, &interrupter);
-	interrupter_stop(&interrupter);
-	if (result == 0 && (is_launcher_gone(keeper) || listen(keeper->listener, SOMAXCONN) != 0)) {
-		keeper->type->release(hold, EXIT_ERROR, false);
-		return fail("gave '%s' back, since nobody could be told (try again)",
-		            hold->request->names[0]);
+	result = take_hold(keeper);
+	if (result == 0 && !keeper->abandoned &&
+	    wgp_request_listen(handle_of(&hold->object)) != 0) {
+		complain_of_second_hold(keeper);
+		abandon(keeper);
 	}
-	if (result == -EINTR && target_has_ended(&keeper->target)) {
+	/* If the launcher is still there, its reservation has lasted until we could be found. */
+	if (!abandon_if_unwanted(keeper)) {
+		*held = result == 0;
+		return keeper->type->conclude(hold, result);
+	}
+	if (target_has_ended(&keeper->target) && !launcher_has_given_up(&keeper->launcher))
 		complain("process %d ended while it waited for '%s' (see 'wgctl status')",
 		         (int)hold->pid, hold->request->names[0]);
-		result = -ESRCH;
-	}
-	*held = result == 0;
-	return keeper->type->conclude(hold, result);
+	if (result != 0)
+		return keeper->type->conclude(hold, -EINTR);
+	keeper->type->release(hold, 0, false);
+	return EXIT_ERROR;
 }
 
-/* Returns the descriptor of whoever asks for the release, or -1 if the target ends first. */
-static int await_release(const struct keeper *keeper, int32_t *status)
+static void serve(struct keeper *keeper)
 {
-	int caller = -1;
+	void *handle = handle_of(&keeper->hold.object);
+	int result = -EAGAIN;
+	int status = 0;
 
-	for (;;) {
-		enum target_event event =
-			target_await(&keeper->target, caller, caller < 0 ? keeper->listener : -1);
-
-		if (event == SECOND_READY) {
-			caller = channel_accept(keeper->listener);
-			continue;
-		}
-		if (event == FIRST_READY && channel_receive(caller, status))
-			return caller;
-		if (caller >= 0)
-			close(caller);
-		if (event == TARGET_ENDED)
-			return -1;
-		caller = -1;
-	}
+	while (result == -EAGAIN && !target_has_ended(&keeper->target))
+		result = wgp_request_receive(handle, &status);
+	if (result == 0)
+		wgp_request_answer(handle, keeper->type->release(&keeper->hold, status, true));
 }
 
-static int keep(struct keeper *keeper)
+static _Noreturn void keep(struct keeper *keeper)
 {
-	struct hold *hold = &keeper->hold;
 	bool held = false;
-	int32_t status = 0;
-
-	setsid();
-	close(keeper->handshake.launcher);
-	keeper->handshake.launcher = -1;
-
-	int answer = acquire(keeper, &held);
-	int caller = -1;
+	int status = acquire(keeper, &held);
 
 	if (held) {
 		/* The target's directory must stay free to be unmounted. */
 		int ignored = chdir("/");
 
 		(void)ignored;
-		detach_finish(&keeper->handshake, answer);
-		caller = await_release(keeper, &status);
+		detach_finish(&keeper->launcher.handshake, status);
+		serve(keeper);
 	}
-	if (caller >= 0)
-		answer = keeper->type->release(hold, status, true);
-	/* Whoever is answered may at once join or lock again, or remove the object. */
-	close(keeper->listener);
-	object_close(&hold->object);
-	if (caller >= 0)
-		channel_send(caller, answer);
+	object_close(&keeper->hold.object);
 	if (!held)
-		detach_finish(&keeper->handshake, answer);
-	return 0;
+		detach_finish(&keeper->launcher.handshake, status);
+	exit(0);
 }
 
 static int launch(struct keeper *keeper)
 {
-	const struct hold_type *type = keeper->type;
-	const char *name = keeper->hold.request->names[0];
+	struct hold *hold = &keeper->hold;
+	int result = keeper->type->open(hold);
 
-	keeper->listener = channel_bind(type->type, name, keeper->hold.pid);
-	if (keeper->listener == -EADDRINUSE) {
-		complain("process %d already has or awaits a %s of '%s' (%s first; in a "
-		         "subshell $$ is still the parent's pid)",
-		         (int)keeper->hold.pid, type->noun, name, type->release_command);
-		return type->conclude(&keeper->hold, -ESRCH);
+	if (result != 0)
+		return keeper->type->conclude(hold, result);
+	if (wgp_request_reserve(handle_of(&hold->object), hold->pid) != 0) {
+		complain_of_second_hold(keeper);
+		return keeper->type->conclude(hold, -ESRCH);
 	}
-	if (keeper->listener < 0 && access(wg_directory(), F_OK) != 0)
-		return fail_directory(keeper->listener);
-	if (keeper->listener < 0)
-		return fail_to_start(keeper, -keeper->listener);
-	if (detach_prepare(&keeper->handshake, false) != 0)
+	if (detach_prepare(&keeper->launcher.handshake, false) != 0)
 		return fail_to_start(keeper, 0);
 
-	pid_t pid = fork();
+	pid_t pid = launcher_fork(&keeper->launcher);
 
 	if (pid < 0)
 		return fail_to_start(keeper, errno);
 	if (pid == 0)
-		return keep(keeper);
-	close(keeper->listener);
-	return detach_await(&keeper->handshake);
+		keep(keeper);
+	result = launcher_await(&keeper->launcher);
+	if (result >= 0)
+		return result;
+	/* Whether the keeper had claimed a unit is unknown, so none is taken. */
+	abandon(keeper);
+	return fail("the process that stands by was killed (see 'wgctl status')");
+}
+
+/* A process's name as the kernel has it, with a newline. It is empty if it cannot be read. */
+struct process_name {
+	char text[32];
+};
+
+static struct process_name name_of(pid_t pid)
+{
+	struct process_name name = {{0}};
+	int fd = procfs_open(pid, "comm");
+
+	if (fd < 0)
+		return name;
+	if (read(fd, name.text, sizeof(name.text) - 1) < 0)
+		name.text[0] = '\0';
+	close(fd);
+	return name;
+}
+
+/* The pids come from /proc, which may be that of an outer PID namespace. */
+static bool parent_is_wgctl(void)
+{
+	int directory = open("/proc/self", O_RDONLY | O_CLOEXEC);
+	pid_t self = 0, parent = 0;
+
+	if (directory < 0)
+		return false;
+	read_pids(directory, &self, &parent);
+	close(directory);
+
+	const struct process_name ours = name_of(self), its = name_of(parent);
+
+	return strcmp(its.text, "wgctl\n") == 0 || (*its.text && strcmp(its.text, ours.text) == 0);
 }
 
 /*
- * A shell's child is in the shell's session. One that is not has been adopted since the shell died,
- * and a task for init would never end.
+ * An orphan's parent is not its caller, and would never leave. A wgctl adopts the orphans of its
+ * command. Most others that adopt, such as init, are in another session.
  */
 static bool was_adopted(pid_t parent)
 {
 	pid_t session = parent ? getsid(parent) : 0;
 
-	return !parent || (session >= 0 && session != getsid(0) && getsid(0) != getpid());
+	return !parent || (session >= 0 && session != getsid(0) && getsid(0) != getpid()) ||
+	       parent_is_wgctl();
 }
 
 /* Otherwise one of the keeper's own descriptors could be replaced, or be sent a message. */
@@ -242,57 +292,67 @@ int keeper_start(const struct request *request, const struct hold_type *type)
 
 	int status = launch(&keeper);
 
+	object_close(&keeper.hold.object);
 	target_close(&keeper.target);
 	return status;
 }
 
-/* A shell may exec its last command, which then has the shell's pid and not its parent's. */
-static int connect_to_keeper(const struct request *request, enum wg_type type, pid_t *pid)
+static bool shows_hold(const struct object *object, pid_t pid)
 {
-	*pid = request->pid ? (pid_t)request->pid : getpid();
+	wg_status *status;
+	bool found = false;
 
-	int fd = channel_connect(type, request->names[0], *pid);
-
-	if (fd != -ECONNREFUSED || request->pid)
-		return fd;
-	*pid = getppid();
-	return channel_connect(type, request->names[0], *pid);
+	if (object_status(object, &status) != 0)
+		return false;
+	for (size_t i = 0; i < status->task_count; i++)
+		found |= status->tasks[i]->pid == pid;
+	for (size_t i = 0; i < status->holder_count; i++)
+		found |= status->holders[i]->pid == pid;
+	wg_status_free(status);
+	return found;
 }
 
-static int fail_to_release(const struct request *request, const struct hold_type *type, pid_t pid,
-                           int error)
+static int fail_to_release(const struct hold_type *type, const struct hold *hold, int error)
 {
-	const char *name = request->names[0];
-	struct object object;
-	int result = object_open(&object, request, type->type, WG_RDONLY, 0);
+	const char *name = hold->request->names[0];
+	const int pid = (int)hold->pid;
+	const bool is_held = shows_hold(&hold->object, hold->pid) ||
+	                     (!hold->request->pid && shows_hold(&hold->object, getpid()));
 
-	object_close(&object);
-	if (error == -EPERM)
-		return fail("the %s of process %d belongs to another user (%s as that user, or as "
-		            "root)",
-		            type->noun, (int)pid, type->release_command);
-	if (result != 0)
-		return fail_object(name, type->type, result);
-	if (error != -ECONNREFUSED)
-		return fail_system("cannot reach the process that stands by", -error);
-	return fail("process %d has no %s of '%s' (see 'wgctl status'; in a pipeline or a "
-	            "subshell, give --pid)",
-	            (int)pid, type->noun, name);
+	if (error == -EOWNERDEAD)
+		return fail("the %s of process %d ended in a death before it could be released "
+		            "(see 'wgctl status')",
+		            type->noun, pid);
+	if (error == -ESRCH && is_held)
+		return fail("the %s was taken by an earlier wgctl, by other means or "
+		            "in another PID namespace (release it the way that it was taken)",
+		            type->noun);
+	if (error == -ESRCH || error == -EALREADY)
+		return fail("process %d has no %s of '%s' (see 'wgctl status'; in a pipeline or a "
+		            "subshell, give --pid)",
+		            pid, type->noun, name);
+	return fail_object(name, type->type, error);
 }
 
 int keeper_release(const struct request *request, const struct hold_type *type)
 {
-	pid_t pid;
-	int32_t result = 0;
-	int fd = connect_to_keeper(request, type->type, &pid);
+	/* A shell may exec its last command, which then has the shell's pid and not its parent's.
+	 */
+	struct hold hold = {.request = request,
+	                    .pid = request->pid ? (pid_t)request->pid : getpid()};
+	/* Whether to trust the object's owner was decided when the hold was taken. */
+	int result = object_open(&hold.object, request, type->type, WG_ANY_OWNER, 0);
 
-	if (fd < 0)
-		return fail_to_release(request, type, pid, fd);
-
-	bool answered = channel_send(fd, (int32_t)request->status) && channel_receive(fd, &result);
-
-	close(fd);
-	if (!answered)
-		return fail_to_release(request, type, pid, -ECONNREFUSED);
-	return result == 0 ? 0 : fail_object(request->names[0], type->type, result);
+	if (result != 0)
+		return fail_object(request->names[0], type->type, result);
+	result = wgp_request_release(handle_of(&hold.object), hold.pid, (int)request->status);
+	if (result == -ESRCH && !request->pid) {
+		hold.pid = getppid();
+		result = wgp_request_release(handle_of(&hold.object), hold.pid,
+		                             (int)request->status);
+	}
+	if (result != 0)
+		result = fail_to_release(type, &hold, result);
+	object_close(&hold.object);
+	return result;
 }

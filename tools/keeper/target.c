@@ -4,13 +4,13 @@
 
 #include <errno.h>
 #include <poll.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "base/common.h"
 #include "base/procfs.h"
 
 #ifndef SYS_pidfd_open
@@ -67,21 +67,37 @@ void target_close(const struct target *target)
 		close(target->stat);
 }
 
-enum target_event target_await(const struct target *target, int first, int second)
-{
-	for (;;) {
-		struct pollfd fds[] = {
-			[TARGET_ENDED] = {.fd = target->pidfd, .events = POLLIN},
-			[FIRST_READY] = {.fd = first, .events = POLLIN},
-			[SECOND_READY] = {.fd = second, .events = POLLIN},
-		};
+/* The thread is never joined, so what it reads must outlast its caller. */
+static struct {
+	struct target target;
+	pthread_t sleeper;
+	int number;
+} watch;
 
-		poll(fds, LENGTH(fds), target->pidfd < 0 ? TICK_MS : -1);
-		if (target_has_ended(target))
-			return TARGET_ENDED;
-		if (fds[FIRST_READY].revents)
-			return FIRST_READY;
-		if (fds[SECOND_READY].revents)
-			return SECOND_READY;
-	}
+static void *await_end(void *unused)
+{
+	struct pollfd pidfd = {.fd = watch.target.pidfd, .events = POLLIN};
+
+	while (!target_has_ended(&watch.target))
+		poll(&pidfd, 1, pidfd.fd < 0 ? TICK_MS : -1);
+	pthread_kill(watch.sleeper, watch.number);
+	return unused;
+}
+
+int target_signal_at_end(const struct target *target, int number)
+{
+	pthread_t thread;
+	sigset_t all, mask;
+
+	watch.target = *target;
+	watch.sleeper = pthread_self();
+	watch.number = number;
+	/* The thread must not take a signal that is meant to wake the caller. */
+	sigfillset(&all);
+	pthread_sigmask(SIG_SETMASK, &all, &mask);
+
+	int error = pthread_create(&thread, NULL, await_end, NULL);
+
+	pthread_sigmask(SIG_SETMASK, &mask, NULL);
+	return -(error ? error : pthread_detach(thread));
 }

@@ -12,14 +12,15 @@ struct target {
 	int stat;  /* then /proc/PID/stat, or -1 without /proc */
 };
 
-enum target_event { TARGET_ENDED, FIRST_READY, SECOND_READY };
-
 /* Returns 0, or -ESRCH if the process has ended. */
 int target_open(struct target *target, pid_t pid);
 void target_close(const struct target *target);
 bool target_has_ended(const struct target *target);
 
-/* Sleeps until the process ends, which takes precedence, or a descriptor (or -1) has an event. */
-enum target_event target_await(const struct target *target, int first, int second);
+/*
+ * Has the calling thread sent a signal when the process ends. It may be called once, and the target
+ * must then stay open. Returns 0 or a negative errno.
+ */
+int target_signal_at_end(const struct target *target, int number);
 
 #endif

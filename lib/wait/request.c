@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Asking an owner in another process to release what it holds.
+ *
+ * A keeper is an owner that holds something for another process, whose pid its seat shows. It takes
+ * requests through the request word beside that seat, so only those who can write to the object can
+ * ask or answer. The word carries the keeper's serial, and means nothing for a later owner.
+ *
+ *     keeper                                 asker
+ *     stores OPEN
+ *     gives up if its pid has another        finds the keeper by its pid
+ *     sleeps                                 read-locks a byte of the keeper's range
+ *                                            swaps OPEN for ASKED and the status, and wakes
+ *     releases                               sleeps
+ *     stores ANSWERED and the result, wakes
+ *     waits until the range is unlocked      reads the result, and closes
+ *     gives up its seat
+ *
+ * The swap is the whole request, so an asker that is stopped or killed holds nobody up. Its lock
+ * only keeps the keeper in the seat, where a later keeper would overwrite the answer. If the keeper
+ * is killed, the asker finds it dead, and believes no answer but one that it had already stored.
+ *
+ * A status from 0 to 254 fits in the word. Any other is sent as 255, and is named by the byte that
+ * the asker locks. If the keeper does not find that lock, it records 255, which is still a failure.
+ */
+#include <fcntl.h>
+#include <waitgroup-private.h>
+
+#include "base/clock.h"
+#include "base/futex.h"
+#include "owner/pid.h"
+#include "segment/file.h"
+#include "wait/handle.h"
+
+#define WORD(segment, owner) (&(segment)->shared->entries[wgi_seat_index(owner)].task.request)
+
+/* Another live keeper for this pid that has not answered, or 0. */
+static uint64_t find(struct wgi_handle *handle, pid_t pid)
+{
+	const uint64_t pid_namespace = wgi_pid_namespace();
+
+	for (uint32_t i = 0; i < wgi_seat_top(&handle->segment); i++) {
+		const struct wgi_entry *const entry = &handle->segment.shared->entries[i];
+		const uint64_t owner = wgi_seat_owner(&handle->segment, i);
+		const uint32_t state = WGI_REQUEST_STATE(atomic_load(&entry->task.request), owner);
+
+		if ((state == WGI_REQUEST_OPEN || state == WGI_REQUEST_ASKED) &&
+		    owner != handle->seat.owner && atomic_load(&entry->seat.pid) == pid &&
+		    atomic_load(&entry->seat.pid_namespace) == pid_namespace &&
+		    !wgi_owner_is_dead(&handle->segment, owner))
+			return owner;
+	}
+	return 0;
+}
+
+/* A lock of the process, and not of the description, which the keeper inherits. */
+int wgp_request_reserve(void *object, pid_t pid)
+{
+	struct wgi_handle *const handle = object;
+	const uint64_t byte = WGI_BYTE_LAUNCH(wgi_pid_namespace(), pid);
+	struct flock lock = {.l_type = F_WRLCK, .l_start = (off_t)byte, .l_len = 1};
+	/* A read lock in the way is no rival's, since it takes no write access. */
+	const bool has_rival = fcntl(atomic_load(&handle->segment.fd), F_SETLK, &lock) != 0 &&
+	                       wgi_segment_probe(&handle->segment, byte, 1) == 1;
+
+	return has_rival || find(handle, pid) ? -EEXIST : 0;
+}
+
+int wgp_request_listen(void *object)
+{
+	struct wgi_handle *const handle = object;
+	const uint64_t owner = handle->seat.owner;
+
+	/* Each stores before it searches, so of two keepers at least one finds the other. */
+	atomic_store(WORD(&handle->segment, owner), WGI_REQUEST(owner, WGI_REQUEST_OPEN, 0));
+	return find(handle, handle->seat.pid) ? -EEXIST : 0;
+}
+
+int wgp_request_receive(void *object, int *status)
+{
+	struct wgi_handle *const handle = object;
+	const uint64_t owner = handle->seat.owner;
+	const int fd = atomic_load(&handle->segment.fd);
+	const uint32_t word = atomic_load(WORD(&handle->segment, owner));
+	const uint64_t first = WGI_BYTE_ASK(owner, 0);
+	struct flock lock = {.l_type = F_WRLCK, .l_start = (off_t)first, .l_len = WGI_ASK_BYTES};
+
+	if (WGI_REQUEST_STATE(word, owner) == WGI_REQUEST_ASKED) {
+		*status = (int)(word & WGI_REQUEST_VALUE);
+		if (*status == WGI_REQUEST_VALUE && fcntl(fd, F_OFD_GETLK, &lock) == 0 &&
+		    (uint64_t)lock.l_start > first + WGI_REQUEST_VALUE)
+			*status = (int)(uint32_t)lock.l_start;
+		return 0;
+	}
+	/* A waiter that still has a removed object open must not be let in by our going. */
+	if (wgi_removal_check(&handle->segment) && !wgi_file_lock(fd, F_UNLCK, WGI_BYTE_PRESENCE) &&
+	    wgi_file_probe(fd, F_WRLCK, WGI_BYTE_PRESENCE, 1) == 0)
+		return -EIDRM;
+	wgi_futex_wait(WORD(&handle->segment, owner), word, wgi_now() + WGI_IDLE_TICK);
+	return -EAGAIN;
+}
+
+void wgp_request_answer(void *object, int result)
+{
+	struct wgi_handle *const handle = object;
+	wgi_u32 *const word = WORD(&handle->segment, handle->seat.owner);
+	const uint64_t first = WGI_BYTE_ASK(handle->seat.owner, 0);
+	struct flock lock = {.l_type = F_WRLCK, .l_start = (off_t)first, .l_len = WGI_ASK_BYTES};
+
+	/* Whoever is answered may at once collect the object. */
+	wgi_file_lock(atomic_load(&handle->segment.fd), F_UNLCK, WGI_BYTE_PRESENCE);
+	atomic_store(word, WGI_REQUEST(handle->seat.owner, WGI_REQUEST_ANSWERED, -result));
+	wgi_futex_wake(word, WGI_EVERYONE);
+	fcntl(atomic_load(&handle->segment.fd), F_OFD_SETLKW, &lock);
+}
+
+int wgp_request_release(void *object, pid_t pid, int status)
+{
+	struct wgi_segment *const segment = &((struct wgi_handle *)object)->segment;
+	const uint64_t owner = find(object, pid);
+	wgi_u32 *const word = WORD(segment, owner);
+	uint32_t seen = WGI_REQUEST(owner, WGI_REQUEST_OPEN, 0);
+	const int fd = atomic_load(&segment->fd);
+	const int error = owner ? wgi_file_lock(fd, F_RDLCK, WGI_BYTE_ASK(owner, status)) : -ESRCH;
+
+	if (error)
+		return error == -EBUSY ? -EALREADY : error;
+
+	const bool is_first = wgi_cas(word, &seen, WGI_REQUEST(owner, WGI_REQUEST_ASKED, status));
+
+	/* A later asker wakes and waits too, since the first may have stopped before its wake. */
+	wgi_futex_wake(word, WGI_EVERYONE);
+	while (WGI_REQUEST_STATE(seen = atomic_load(word), owner) == WGI_REQUEST_ASKED &&
+	       !wgi_owner_is_dead(segment, owner))
+		wgi_futex_wait(word, seen, wgi_now() + WGI_TICK);
+	if (WGI_REQUEST_STATE(seen = atomic_load(word), owner) != WGI_REQUEST_ANSWERED)
+		return -EOWNERDEAD;
+	return is_first ? -(int)(seen & WGI_REQUEST_VALUE) : -EALREADY;
+}

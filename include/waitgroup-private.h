@@ -87,25 +87,25 @@ struct wgp_glance wgp_glance(wg_group *group);
  * Before forking a keeper: -EEXIST if the pid has one, or if another live process has made this
  * call for it. The reservation ends when the caller closes any descriptor of the file.
  */
-int wgp_request_reserve(void *object, pid_t pid);
+int wgp_keeper_reserve(void *object, pid_t pid);
 
 /* In the keeper, once it holds: lets askers find it. After -EEXIST it must release and close. */
-int wgp_request_listen(void *object);
+int wgp_keeper_listen(void *object);
 
 /*
  * Takes a request. With none, it sleeps for up to a second, or until a signal handler runs, and
  * gives -EAGAIN. -EIDRM means that the object is removed, and that only keepers have it open.
  */
-int wgp_request_receive(void *object, int *status);
+int wgp_keeper_receive(void *object, int *status);
 
 /* Answers with 0 or a negative errno, and waits until that is read. Only a close may follow. */
-void wgp_request_answer(void *object, int result);
+void wgp_keeper_answer(void *object, int result);
 
 /*
  * Asks the pid's keeper to release, and returns its answer. -ESRCH if there is none, -EALREADY if
  * another asked first, and -EOWNERDEAD if it ended without answering. It stays until the close.
  */
-int wgp_request_release(void *object, pid_t pid, int status);
+int wgp_keeper_release(void *object, pid_t pid, int status);
 
 /* A number that is the same at a later call only if no round has ended in between. */
 uint32_t wgp_round(wg_group *group);

@@ -176,17 +176,17 @@
 #define WGI_MAILBOX_RECORDS      2u
 
 /*
- * A request word: the low bits of a keeper's serial << 10 | state << 8 | value. A value that does
+ * A keeper word: the low bits of a keeper's serial << 10 | state << 8 | value. A value that does
  * not fit becomes the greatest. Read for any other owner, the word has none of these states.
  */
-#define WGI_REQUEST_OPEN     1u
-#define WGI_REQUEST_ASKED    2u /* the value is the status to release with */
-#define WGI_REQUEST_ANSWERED 3u /* the value is 0 or an errno */
-#define WGI_REQUEST_VALUE    255
-#define WGI_REQUEST(owner, state, value)                             \
+#define WGI_KEEPER_OPEN     1u
+#define WGI_KEEPER_ASKED    2u /* the value is the status to release with */
+#define WGI_KEEPER_ANSWERED 3u /* the value is 0 or an errno */
+#define WGI_KEEPER_VALUE    255
+#define WGI_KEEPER(owner, state, value)                              \
 	((uint32_t)((owner) >> WGI_SEAT_BITS << 10) | (state) << 8 | \
-	 (uint32_t)wgi_min((uint32_t)(value), WGI_REQUEST_VALUE))
-#define WGI_REQUEST_STATE(word, owner) (((word) ^ WGI_REQUEST(owner, 0u, 0)) >> 8)
+	 (uint32_t)wgi_min((uint32_t)(value), WGI_KEEPER_VALUE))
+#define WGI_KEEPER_STATE(word, owner) (((word) ^ WGI_KEEPER(owner, 0u, 0)) >> 8)
 
 /* Written once, before the segment has a name. */
 struct wgi_identity {
@@ -290,7 +290,7 @@ struct wgi_task_record {
 		wgi_u64 slot_owner; /* semaphore: who has the slot of this index */
 	};
 	wgi_u32 watched; /* a sleeper watches this task alone, so its end must wake */
-	wgi_u32 request; /* of the seat with this index, and no part of the task */
+	wgi_u32 keeper;  /* of the seat with this index, and no part of the task */
 	wgi_u64 label[WGI_LABEL_SIZE / 8];
 };
 
@@ -396,7 +396,7 @@ WGI_AT(wgi_table_waiter, key, 8);
 WGI_AT(wgi_task_record, started, 8);
 WGI_AT(wgi_task_record, pid, 16);
 WGI_AT(wgi_task_record, watched, 24);
-WGI_AT(wgi_task_record, request, 28);
+WGI_AT(wgi_task_record, keeper, 28);
 WGI_AT(wgi_task_record, label, 32);
 WGI_AT(wgi_entry, waiter, 64);
 WGI_AT(wgi_entry, task, 96);

@@ -35,7 +35,7 @@ pause() {
 	eventually is_stopped "$1"
 }
 
-# is_asked NAME: one of the object's request words is in that state. See docs/format.md.
+# is_asked NAME: one of the object's keeper words is in that state. See docs/format.md.
 is_asked() {
 	od -An -v -tu4 -w256 -j12412 "$WG_DIR/wg.$1" |
 		awk 'int($1 / 256) % 4 == 2 { found = 1 } END { exit !found }'

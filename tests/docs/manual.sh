@@ -83,7 +83,7 @@ stand_in() {
 stops() {
 	rm -f ./*.o program started
 	PATH=$PWD/bin:$PATH refuses "$2" timeout 120 sh "$1"
-	same "$(wgctl count build)" 0
+	same "$(wgctl list --names)" ""
 	! grep -E 'e\.c|program' started || fail "the script went on"
 }
 

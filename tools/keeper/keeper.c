@@ -4,7 +4,7 @@
  *
  * A shell cannot call the library, and wgctl must return to it. So wgctl, the launcher, forks a
  * keeper, which is the real owner and is reported under the target's pid. A later leave or unlock
- * reaches the keeper through the object itself (lib/wait/request.c). So whoever can write to the
+ * reaches the keeper through the object itself (lib/wait/keeper.c). So whoever can write to the
  * object can release, and nobody else can ask, answer or get in the way.
  *
  *     launcher                  keeper                          leave or unlock
@@ -60,11 +60,6 @@ struct keeper {
 	bool abandoned;
 };
 
-static void *handle_of(const struct object *object)
-{
-	return object->group ? (void *)object->group : (void *)object->mutex;
-}
-
 /* Having reported that there can be no keeper, lets the type record it. */
 static int fail_to_start(struct keeper *keeper, int errnum)
 {
@@ -109,7 +104,7 @@ static int take_hold(struct keeper *keeper)
 	int result = 0;
 
 	do {
-		result = handle_of(&hold->object) ? 0 : keeper->type->open(hold);
+		result = object_handle(&hold->object) ? 0 : keeper->type->open(hold);
 		if (result == 0)
 			result = keeper->type->take(hold, retry.deadline, abandon_if_unwanted);
 	} while (!abandon_if_unwanted(keeper) && retry_if_removed(&retry, &hold->object, &result));
@@ -126,7 +121,7 @@ static int acquire(struct keeper *keeper, bool *held)
 		return fail_to_start(keeper, -result);
 	result = take_hold(keeper);
 	if (result == 0 && !keeper->abandoned &&
-	    wgp_request_listen(handle_of(&hold->object)) != 0) {
+	    wgp_keeper_listen(object_handle(&hold->object)) != 0) {
 		complain_of_second_hold(keeper);
 		abandon(keeper);
 	}
@@ -146,14 +141,14 @@ static int acquire(struct keeper *keeper, bool *held)
 
 static void serve(struct keeper *keeper)
 {
-	void *handle = handle_of(&keeper->hold.object);
+	void *handle = object_handle(&keeper->hold.object);
 	int result = -EAGAIN;
 	int status = 0;
 
 	while (result == -EAGAIN && !target_has_ended(&keeper->target))
-		result = wgp_request_receive(handle, &status);
+		result = wgp_keeper_receive(handle, &status);
 	if (result == 0)
-		wgp_request_answer(handle, keeper->type->release(&keeper->hold, status, true));
+		wgp_keeper_answer(handle, keeper->type->release(&keeper->hold, status, true));
 }
 
 static _Noreturn void keep(struct keeper *keeper)
@@ -182,7 +177,7 @@ static int launch(struct keeper *keeper)
 
 	if (result != 0)
 		return keeper->type->conclude(hold, result);
-	if (wgp_request_reserve(handle_of(&hold->object), hold->pid) != 0) {
+	if (wgp_keeper_reserve(object_handle(&hold->object), hold->pid) != 0) {
 		complain_of_second_hold(keeper);
 		return keeper->type->conclude(hold, -ESRCH);
 	}
@@ -336,8 +331,7 @@ static int fail_to_release(const struct hold_type *type, const struct hold *hold
 
 int keeper_release(const struct request *request, const struct hold_type *type)
 {
-	/* A shell may exec its last command, which then has the shell's pid and not its parent's.
-	 */
+	/* A shell may exec its last command, which then has the shell's own pid. */
 	struct hold hold = {.request = request,
 	                    .pid = request->pid ? (pid_t)request->pid : getpid()};
 	/* Whether to trust the object's owner was decided when the hold was taken. */
@@ -345,11 +339,11 @@ int keeper_release(const struct request *request, const struct hold_type *type)
 
 	if (result != 0)
 		return fail_object(request->names[0], type->type, result);
-	result = wgp_request_release(handle_of(&hold.object), hold.pid, (int)request->status);
+	result = wgp_keeper_release(object_handle(&hold.object), hold.pid, (int)request->status);
 	if (result == -ESRCH && !request->pid) {
 		hold.pid = getppid();
-		result = wgp_request_release(handle_of(&hold.object), hold.pid,
-		                             (int)request->status);
+		result = wgp_keeper_release(object_handle(&hold.object), hold.pid,
+		                            (int)request->status);
 	}
 	if (result != 0)
 		result = fail_to_release(type, &hold, result);

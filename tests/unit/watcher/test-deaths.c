@@ -79,8 +79,8 @@ static bool wakes_before_a_tick(void)
 	before_the_end(sleeper);
 	end_owner(owner);
 	expect_eq(result_of(sleeper), kind->result);
-	/* The grid of a waitset's timers can bring its tick forward by half. */
-	const bool early = *time_waited < (kind->wait == poll_a_set ? TICK / 2 : TICK);
+	/* A queue's tick is a little shorter, and the grid of a waitset's timers can halve one. */
+	const bool early = *time_waited < TICK / 2;
 
 	kill_actor(sleeper);
 	if (end_owner != kill_actor)

@@ -3,7 +3,7 @@
  * Asking an owner in another process to release what it holds.
  *
  * A keeper is an owner that holds something for another process, whose pid its seat shows. It takes
- * requests through the request word beside that seat, so only those who can write to the object can
+ * requests through the keeper word beside that seat, so only those who can write to the object can
  * ask or answer. The word carries the keeper's serial, and means nothing for a later owner.
  *
  *     keeper                                 asker
@@ -32,7 +32,7 @@
 #include "segment/file.h"
 #include "wait/handle.h"
 
-#define WORD(segment, owner) (&(segment)->shared->entries[wgi_seat_index(owner)].task.request)
+#define WORD(segment, owner) (&(segment)->shared->entries[wgi_seat_index(owner)].task.keeper)
 
 /* Another live keeper for this pid that has not answered, or 0. */
 static uint64_t find(struct wgi_handle *handle, pid_t pid)
@@ -42,9 +42,9 @@ static uint64_t find(struct wgi_handle *handle, pid_t pid)
 	for (uint32_t i = 0; i < wgi_seat_top(&handle->segment); i++) {
 		const struct wgi_entry *const entry = &handle->segment.shared->entries[i];
 		const uint64_t owner = wgi_seat_owner(&handle->segment, i);
-		const uint32_t state = WGI_REQUEST_STATE(atomic_load(&entry->task.request), owner);
+		const uint32_t state = WGI_KEEPER_STATE(atomic_load(&entry->task.keeper), owner);
 
-		if ((state == WGI_REQUEST_OPEN || state == WGI_REQUEST_ASKED) &&
+		if ((state == WGI_KEEPER_OPEN || state == WGI_KEEPER_ASKED) &&
 		    owner != handle->seat.owner && atomic_load(&entry->seat.pid) == pid &&
 		    atomic_load(&entry->seat.pid_namespace) == pid_namespace &&
 		    !wgi_owner_is_dead(&handle->segment, owner))
@@ -54,7 +54,7 @@ static uint64_t find(struct wgi_handle *handle, pid_t pid)
 }
 
 /* A lock of the process, and not of the description, which the keeper inherits. */
-int wgp_request_reserve(void *object, pid_t pid)
+int wgp_keeper_reserve(void *object, pid_t pid)
 {
 	struct wgi_handle *const handle = object;
 	const uint64_t byte = WGI_BYTE_LAUNCH(wgi_pid_namespace(), pid);
@@ -66,17 +66,17 @@ int wgp_request_reserve(void *object, pid_t pid)
 	return has_rival || find(handle, pid) ? -EEXIST : 0;
 }
 
-int wgp_request_listen(void *object)
+int wgp_keeper_listen(void *object)
 {
 	struct wgi_handle *const handle = object;
 	const uint64_t owner = handle->seat.owner;
 
 	/* Each stores before it searches, so of two keepers at least one finds the other. */
-	atomic_store(WORD(&handle->segment, owner), WGI_REQUEST(owner, WGI_REQUEST_OPEN, 0));
+	atomic_store(WORD(&handle->segment, owner), WGI_KEEPER(owner, WGI_KEEPER_OPEN, 0));
 	return find(handle, handle->seat.pid) ? -EEXIST : 0;
 }
 
-int wgp_request_receive(void *object, int *status)
+int wgp_keeper_receive(void *object, int *status)
 {
 	struct wgi_handle *const handle = object;
 	const uint64_t owner = handle->seat.owner;
@@ -85,10 +85,10 @@ int wgp_request_receive(void *object, int *status)
 	const uint64_t first = WGI_BYTE_ASK(owner, 0);
 	struct flock lock = {.l_type = F_WRLCK, .l_start = (off_t)first, .l_len = WGI_ASK_BYTES};
 
-	if (WGI_REQUEST_STATE(word, owner) == WGI_REQUEST_ASKED) {
-		*status = (int)(word & WGI_REQUEST_VALUE);
-		if (*status == WGI_REQUEST_VALUE && fcntl(fd, F_OFD_GETLK, &lock) == 0 &&
-		    (uint64_t)lock.l_start > first + WGI_REQUEST_VALUE)
+	if (WGI_KEEPER_STATE(word, owner) == WGI_KEEPER_ASKED) {
+		*status = (int)(word & WGI_KEEPER_VALUE);
+		if (*status == WGI_KEEPER_VALUE && fcntl(fd, F_OFD_GETLK, &lock) == 0 &&
+		    (uint64_t)lock.l_start > first + WGI_KEEPER_VALUE)
 			*status = (int)(uint32_t)lock.l_start;
 		return 0;
 	}
@@ -100,7 +100,7 @@ int wgp_request_receive(void *object, int *status)
 	return -EAGAIN;
 }
 
-void wgp_request_answer(void *object, int result)
+void wgp_keeper_answer(void *object, int result)
 {
 	struct wgi_handle *const handle = object;
 	wgi_u32 *const word = WORD(&handle->segment, handle->seat.owner);
@@ -109,31 +109,31 @@ void wgp_request_answer(void *object, int result)
 
 	/* Whoever is answered may at once collect the object. */
 	wgi_file_lock(atomic_load(&handle->segment.fd), F_UNLCK, WGI_BYTE_PRESENCE);
-	atomic_store(word, WGI_REQUEST(handle->seat.owner, WGI_REQUEST_ANSWERED, -result));
+	atomic_store(word, WGI_KEEPER(handle->seat.owner, WGI_KEEPER_ANSWERED, -result));
 	wgi_futex_wake(word, WGI_EVERYONE);
 	fcntl(atomic_load(&handle->segment.fd), F_OFD_SETLKW, &lock);
 }
 
-int wgp_request_release(void *object, pid_t pid, int status)
+int wgp_keeper_release(void *object, pid_t pid, int status)
 {
 	struct wgi_segment *const segment = &((struct wgi_handle *)object)->segment;
 	const uint64_t owner = find(object, pid);
 	wgi_u32 *const word = WORD(segment, owner);
-	uint32_t seen = WGI_REQUEST(owner, WGI_REQUEST_OPEN, 0);
+	uint32_t seen = WGI_KEEPER(owner, WGI_KEEPER_OPEN, 0);
 	const int fd = atomic_load(&segment->fd);
 	const int error = owner ? wgi_file_lock(fd, F_RDLCK, WGI_BYTE_ASK(owner, status)) : -ESRCH;
 
 	if (error)
 		return error == -EBUSY ? -EALREADY : error;
 
-	const bool is_first = wgi_cas(word, &seen, WGI_REQUEST(owner, WGI_REQUEST_ASKED, status));
+	const bool is_first = wgi_cas(word, &seen, WGI_KEEPER(owner, WGI_KEEPER_ASKED, status));
 
 	/* A later asker wakes and waits too, since the first may have stopped before its wake. */
 	wgi_futex_wake(word, WGI_EVERYONE);
-	while (WGI_REQUEST_STATE(seen = atomic_load(word), owner) == WGI_REQUEST_ASKED &&
+	while (WGI_KEEPER_STATE(seen = atomic_load(word), owner) == WGI_KEEPER_ASKED &&
 	       !wgi_owner_is_dead(segment, owner))
 		wgi_futex_wait(word, seen, wgi_now() + WGI_TICK);
-	if (WGI_REQUEST_STATE(seen = atomic_load(word), owner) != WGI_REQUEST_ANSWERED)
+	if (WGI_KEEPER_STATE(seen = atomic_load(word), owner) != WGI_KEEPER_ANSWERED)
 		return -EOWNERDEAD;
-	return is_first ? -(int)(seen & WGI_REQUEST_VALUE) : -EALREADY;
+	return is_first ? -(int)(seen & WGI_KEEPER_VALUE) : -EALREADY;
 }

@@ -83,7 +83,7 @@ stand_in() {
 stops() {
 	rm -f ./*.o program started
 	PATH=$PWD/bin:$PATH refuses "$2" timeout 120 sh "$1"
-	same "$(wgctl list --names)" ""
+	same "$(wgctl list --names)" link
 	! grep -E 'e\.c|program' started || fail "the script went on"
 }
 
@@ -98,7 +98,7 @@ run_shell_example() {
 	for name in b c d e; do
 		echo "int $name;" >"$name.c"
 	done
-	timeout 120 sh "$script"
+	timeout 120 sh -e "$script"
 	same "$(echo ./*.o)" "./a.o ./b.o ./c.o ./d.o ./e.o"
 	./program
 
@@ -107,7 +107,17 @@ run_shell_example() {
 	stops "$script" '^c\.c[[:blank:]]bad$'
 	stops "$script" 'c\.c +exit status 1$'
 	stand_in cc 'echo "$*" >>started; [ "$2" != c.c ] || kill -KILL $$; exec sleep 150'
-	stops "$script" 'c\.c +exit status 137'
+		stops "$script" 'c\.c +exit status 137'
+	sed '1i set -e' "$script" >strict
+	stops strict 'c\.c +exit status 137'
+
+	# A sound run that starts and ends during a broken one changes nothing for it.
+	mkdir -p other && cp a.c other
+	stand_in cc 'echo "$*" >>started; [ "$2" = c.c ] || exec sleep 150
+		(cd other && PATH=${PATH#*:} sh "$script") || exit; exit 7'
+	export script
+	stops "$script" 'c\.c +exit status 7'
+
 
 	stand_in cc 'echo "$*" >>started; exec sleep 150'
 	sed 's/10m/1s/' "$script" >impatient

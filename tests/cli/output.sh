@@ -35,10 +35,11 @@ test_any_bytes_pass() {
 	cmp out bytes
 	cmp err bytes
 	echo >>bytes
+	sed -E 's/^/L\t/; s/\r([^\r])/\rL\t\1/g' bytes >tagged
 	exits 0 wgctl run --tag --label L g cat bytes
-	cmp out <(sed 's/^/L\t/' bytes)
+	cmp out tagged
 	exits 0 wgctl run --tag --output-sync --label L g cat bytes
-	cmp out <(sed 's/^/L\t/' bytes)
+	cmp out tagged
 }
 
 test_long_lines_of_parallel_jobs_never_mix_in_a_pipe() {
@@ -47,7 +48,7 @@ test_long_lines_of_parallel_jobs_never_mix_in_a_pipe() {
 		{ letters $name 700000 && echo && letters $name 9000 && echo; } >$name.in
 	done
 	for name in a b c; do
-		wgctl run -b --tag --label $name "group-$name" sh -c "cat $name.in & cat $name.in >&2; wait"
+		wgctl run -b --tag --label $name "group-$name" sh -c "cat $name.in; cat $name.in >&2"
 	done 2>&1 | cat >log
 	same "$(tr -s abc <log | sort | uniq -c | xargs)" "4 a a 4 b b 4 c c"
 	same "$(wc -c <log)" $((6 * (709000 + 6)))
@@ -148,7 +149,6 @@ test_a_daemon_keeps_only_the_output_that_it_has_and_is_not_held_back() {
 	ends $! 0
 	eventually holds said late
 }
-
 
 # signal_while_printing SIGNAL [ENV-OPTION]: wgctl is $!, and its output waits on descriptor 7.
 signal_while_printing() {

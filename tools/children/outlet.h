@@ -1,19 +1,59 @@
 /* SPDX-License-Identifier: MIT */
-/* Writing to an output that other jobs share, with none of their bytes among ours. */
+/* Writing to an output that other jobs share, with none of their bytes in our lines. */
 #ifndef WGCTL_OUTLET_H
 #define WGCTL_OUTLET_H
 
-#include <stdbool.h>
+#include <stdatomic.h>
 #include <stddef.h>
+#include <stdint.h>
 
-/* Blocks while another wgctl has that output. Where it cannot be locked, this does nothing. */
-void outlet_lock(int fd);
-void outlet_unlock(int fd);
+#include "children/turn.h"
 
-/* Whether the two lead to one file, and so have one lock. */
+enum outlet_kind {
+	OUTLET_DEVICE, /* one such as /dev/null, which has no lines to keep apart */
+	OUTLET_FILE,
+	OUTLET_PIPE,
+	OUTLET_TERMINAL_OR_SOCKET,
+};
+
+struct outlet {
+	int fd;
+	const char *tag; /* what starts each line, or NULL */
+	char last;       /* the byte that was last written, or a newline */
+
+	/* The rest is private. */
+	enum outlet_kind kind;
+	struct turn turn;
+	off_t flag;          /* the byte that we have locked for our open line, or 0 */
+	uint32_t flag_count; /* where the next flag goes */
+	uint64_t flags_seen; /* the sum of others' flags that we have answered and cannot remove */
+	int reader;          /* for a tagged file: a descriptor that can read it, or NO_FD */
+	bool appends;
+	off_t left_at; /* where our open line ends in that file */
+	atomic_bool wrote;
+
+	/* These belong to the thread that calls outlet_is_being_read(). */
+	int unread;
+	off_t others_writes;
+};
+
+/* Whether the two lead to one place. */
 bool outlet_is_same(int fd, int other);
 
-/* Writes everything, to any descriptor. Returns 0 or an errno. */
-int write_fully(int fd, const char *bytes, size_t size);
+void outlet_open(struct outlet *outlet, int fd, const char *tag);
+void outlet_close(struct outlet *outlet);
+
+/* What is written between these two stays in one piece, unless we are suspended meanwhile. */
+void outlet_lock(struct outlet *outlet);
+void outlet_unlock(struct outlet *outlet);
+
+/* Writes everything. The bytes have their tags already. Returns 0 or an errno. */
+int outlet_write(struct outlet *outlet, const char *bytes, size_t size);
+
+/* Ends a line that another job has left open. Returns 0 or an errno. */
+int outlet_end_others_line(struct outlet *outlet);
+
+/* Whether any output has moved since the last call. Another thread may be writing meanwhile. */
+bool outlet_is_being_read(struct outlet *outlet);
 
 #endif

@@ -10,15 +10,24 @@
 
 enum { RELAY_STREAMS = 2 };
 
-struct relay {
-	struct stream streams[RELAY_STREAMS];
-	bool has_thread; /* while it is set, the streams belong to the thread */
+/* A stream, and the thread that copies it. */
+struct copier {
+	struct relay *relay;
+	struct stream stream;
+	bool has_thread; /* while it is set, the stream belongs to the thread */
 	pthread_t thread;
-	int job_over; /* an eventfd that tells the thread so */
-	atomic_bool printed;
+	atomic_bool done;
+};
+
+struct relay {
+	struct copier copiers[RELAY_STREAMS];
+	int job_over; /* an eventfd that tells the threads so */
 	bool finishing;
-	int64_t wake_at; /* while finishing: when relay_finish() is due at the latest */
-	bool lost;       /* some output was, once relay_finish() has returned true */
+	const struct stream *failed; /* the stream whose error is being reported, or NULL */
+	int64_t patience_ns;         /* how long output may go unread */
+	int64_t unread_ns;           /* how long it has */
+	int64_t wake_at;             /* while finishing: when relay_finish() is due at the latest */
+	bool lost;                   /* some output was, once relay_finish() has returned true */
 };
 
 /*
@@ -32,7 +41,7 @@ bool relay_open(struct relay *relay, const char *tag, bool sync, int ends[RELAY_
 void relay_prepare_poll(const struct relay *relay, struct pollfd fds[RELAY_STREAMS]);
 void relay_notice(struct relay *relay, const struct pollfd fds[RELAY_STREAMS]);
 
-/* The job has to end, so output that is not read is given up after about this long. */
+/* The job has to end, so output is given up once none has been read for about this long. */
 void relay_limit(struct relay *relay, int64_t timeout_ns);
 
 /*

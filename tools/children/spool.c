@@ -8,10 +8,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/write.h"
 #include "children/descriptors.h"
-#include "children/outlet.h"
 
 const char *spool_directory(void)
 {
@@ -20,9 +21,9 @@ const char *spool_directory(void)
 	return directory && *directory ? directory : "/tmp";
 }
 
-bool spool_is_empty(const struct spool *spool)
+off_t spool_size(const struct spool *spool)
 {
-	return spool->used == 0 && spool->filed == 0;
+	return spool->filed + (off_t)spool->used;
 }
 
 static int open_unnamed_file(void)
@@ -55,6 +56,15 @@ static int move_to_file(struct spool *spool)
 
 int spool_append(struct spool *spool, const char *bytes, size_t size)
 {
+	/* A malloc() in a thread would set up an arena, which a short job would notice. */
+	if (!spool->memory) {
+		void *memory = mmap(NULL, SPOOL_MEMORY, PROT_READ | PROT_WRITE,
+		                    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+		if (memory == MAP_FAILED)
+			return errno;
+		spool->memory = memory;
+	}
 	while (size > 0) {
 		int error = spool->used == SPOOL_MEMORY ? move_to_file(spool) : 0;
 
@@ -72,33 +82,39 @@ int spool_append(struct spool *spool, const char *bytes, size_t size)
 	return 0;
 }
 
-/* A write that failed may have left more in the file than `filed`. Those bytes are in memory. */
-static int copy_file(const struct spool *spool, int fd)
+static size_t at_most(size_t size, off_t limit)
 {
-	char piece[64 * 1024];
-	int error = 0;
-
-	for (off_t offset = 0; offset < spool->filed && !error;) {
-		off_t left = spool->filed - offset;
-		size_t wanted = left < (off_t)sizeof(piece) ? (size_t)left : sizeof(piece);
-		ssize_t size = pread(spool->file, piece, wanted, offset);
-
-		if (size <= 0)
-			return size < 0 ? errno : EIO;
-		error = write_fully(fd, piece, (size_t)size);
-		offset += size;
-	}
-	return error;
+	return limit < (off_t)size ? (size_t)limit : size;
 }
 
-int spool_drain(struct spool *spool, int fd)
+/* A write that failed may have left more in the file than `filed`. Those bytes are in memory. */
+ssize_t spool_read(const struct spool *spool, off_t offset, char *bytes, size_t size)
 {
-	int error = spool->filed > 0 ? copy_file(spool, fd) : 0;
+	size_t from_file = 0;
 
-	if (!error)
-		error = write_fully(fd, spool->memory, spool->used);
+	size = at_most(size, spool_size(spool) - offset);
+	if (offset < spool->filed) {
+		from_file = at_most(size, spool->filed - offset);
+		errno = EIO; /* for a file that has become shorter */
+		if (pread(spool->file, bytes, from_file, offset) != (ssize_t)from_file)
+			return -1;
+		offset = spool->filed;
+	}
+	memcpy(bytes + from_file, spool->memory + (offset - spool->filed), size - from_file);
+	return (ssize_t)size;
+}
+
+void spool_clear(struct spool *spool)
+{
 	close_once(&spool->file);
 	spool->used = 0;
 	spool->filed = 0;
-	return error;
+}
+
+void spool_free(struct spool *spool)
+{
+	spool_clear(spool);
+	if (spool->memory)
+		munmap(spool->memory, SPOOL_MEMORY);
+	spool->memory = NULL;
 }

@@ -1,9 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * One of a job's two outputs, on its way from a pipe to where wgctl's own leads.
+ * A job's output, on its way from a pipe to where wgctl's own leads.
  *
  * A tagged line is held until its end has come, however long it is. So the target is locked only
  * while bytes that are already here are copied, and a job that pauses in a line holds up no other.
+ *
+ * A carriage return makes its line a progress meter, which is printed as it comes. The text that
+ * follows would overwrite the tag, so it gets the tag again. The newline of a CRLF is no such text.
  */
 #include "children/stream.h"
 
@@ -14,8 +17,30 @@
 #include <unistd.h>
 
 #include "children/descriptors.h"
-#include "children/outlet.h"
 #include "output/error.h"
+
+#define CHUNK (64 * 1024)
+
+void stream_init(struct stream *stream, int target, const char *tag, bool sync)
+{
+	*stream = (struct stream){.source = NO_FD,
+	                          .target = target,
+	                          .tag = tag,
+	                          .sync = sync,
+	                          .last = '\n',
+	                          .spool.file = NO_FD};
+}
+
+void stream_open(struct stream *stream)
+{
+	outlet_open(&stream->outlet, stream->target, stream->tag);
+}
+
+void stream_close(struct stream *stream)
+{
+	outlet_close(&stream->outlet);
+	spool_free(&stream->spool);
+}
 
 /* The job's next write then fails, as it would have with nothing in between. */
 static void note_error(struct stream *stream, int error, bool spool_failed)
@@ -33,31 +58,53 @@ static void hold(struct stream *stream, const char *bytes, size_t size)
 		note_error(stream, spool_append(&stream->spool, bytes, size), true);
 }
 
-void stream_flush(struct stream *stream)
+/* Each chunk but the last ends with a line if it can, so that no short line takes two writes. */
+static int write_spool(struct stream *stream)
 {
-	if (spool_is_empty(&stream->spool))
-		return;
-	if (stream->mid_line)
-		hold(stream, "\n", 1);
+	const off_t total = spool_size(&stream->spool);
+	char chunk[CHUNK];
+	int error = 0;
 
-	/* Even a line that was cut short by an error must not run into another job's. */
-	const struct spool *spool = &stream->spool;
-	bool cut = stream->tag && spool->used > 0 && spool->memory[spool->used - 1] != '\n';
-	int error = spool_drain(&stream->spool, stream->target);
+	for (off_t offset = 0; offset < total && !error;) {
+		ssize_t size = spool_read(&stream->spool, offset, chunk, sizeof(chunk));
 
-	if (!error && cut)
-		error = write_fully(stream->target, "\n", 1);
-	note_error(stream, error, false);
-	stream->mid_line = false;
+		if (size < 0) {
+			note_error(stream, errno, true);
+			break;
+		}
+
+		const char *end = offset + size < total ? memrchr(chunk, '\n', (size_t)size) : NULL;
+
+		if (end)
+			size = end + 1 - chunk;
+		error = outlet_write(&stream->outlet, chunk, (size_t)size);
+		offset += size;
+	}
+	return error;
 }
 
-static void print_lines(struct stream *stream)
+static void print_held(struct stream *stream)
 {
-	if (stream->sync || stream->mid_line || spool_is_empty(&stream->spool))
+	if (spool_size(&stream->spool) == 0)
 		return;
-	outlet_lock(stream->target);
-	stream_flush(stream);
-	outlet_unlock(stream->target);
+	outlet_lock(&stream->outlet);
+	note_error(stream, write_spool(stream), false);
+	/* Even a line that was cut short by a full spool gets its newline. */
+	if (stream->spool_failed && stream->tag && stream->outlet.last != '\n')
+		outlet_write(&stream->outlet, "\n", 1);
+	outlet_unlock(&stream->outlet);
+	spool_clear(&stream->spool);
+}
+
+static void print_if_ready(struct stream *stream)
+{
+	if (!stream->sync && (stream->last == '\n' || stream->is_meter))
+		print_held(stream);
+}
+
+static bool is_break(char byte)
+{
+	return byte == '\n' || byte == '\r';
 }
 
 static void take_lines(struct stream *stream, const char *bytes, size_t size)
@@ -65,16 +112,23 @@ static void take_lines(struct stream *stream, const char *bytes, size_t size)
 	const size_t tag_size = strlen(stream->tag);
 
 	while (size > 0 && !stream->error) {
-		const char *newline = memchr(bytes, '\n', size);
-		size_t length = newline ? (size_t)(newline - bytes) + 1 : size;
+		size_t length = 1;
 
-		/* Whole lines wait neither for an unfinished one, nor in the spool's file. */
-		if (!newline || stream->spool.used + tag_size + length > SPOOL_MEMORY)
-			print_lines(stream);
-		if (!stream->mid_line)
+		while (length < size && !is_break(bytes[length - 1]))
+			length++;
+
+		const char end = bytes[length - 1];
+
+		/* What is ready waits neither for an unfinished line, nor in the spool's file. */
+		if ((!is_break(end) && !stream->is_meter) ||
+		    stream->spool.used + tag_size + length > SPOOL_MEMORY)
+			print_if_ready(stream);
+		if (stream->last == '\n' || (stream->last == '\r' && !is_break(*bytes)))
 			hold(stream, stream->tag, tag_size);
 		hold(stream, bytes, length);
-		stream->mid_line = !newline;
+		stream->last = end;
+		if (is_break(end))
+			stream->is_meter = end == '\r';
 		bytes += length;
 		size -= length;
 	}
@@ -82,7 +136,7 @@ static void take_lines(struct stream *stream, const char *bytes, size_t size)
 
 size_t stream_pump(struct stream *stream)
 {
-	char bytes[64 * 1024];
+	char bytes[CHUNK];
 	ssize_t size = read(stream->source, bytes, sizeof(bytes));
 
 	if (size <= 0) {
@@ -94,11 +148,11 @@ size_t stream_pump(struct stream *stream)
 		take_lines(stream, bytes, (size_t)size);
 	else
 		hold(stream, bytes, (size_t)size);
-	print_lines(stream);
+	print_if_ready(stream);
 	return (size_t)size;
 }
 
-void stream_catch_up(struct stream *stream)
+static void catch_up(struct stream *stream)
 {
 	int left = 0;
 
@@ -114,26 +168,35 @@ void stream_catch_up(struct stream *stream)
 		close_once(&stream->source);
 }
 
+void stream_finish(struct stream *stream)
+{
+	catch_up(stream);
+	if (stream->last != '\n')
+		take_lines(stream, "\n", 1);
+	print_held(stream);
+}
+
 void stream_pass_through(struct stream *stream)
 {
 	stream->sync = false;
 	while (stream->source != NO_FD)
 		stream_pump(stream);
-	if (!spool_is_empty(&stream->spool)) {
-		outlet_lock(stream->target);
-		stream_flush(stream);
-		outlet_unlock(stream->target);
-	}
+	stream_finish(stream);
 }
 
-void stream_complain(const struct stream *stream)
+void stream_complain(struct stream *stream, const struct stream *failed)
 {
-	if (stream->spool_failed)
+	outlet_lock(&stream->outlet);
+	outlet_end_others_line(&stream->outlet);
+	if (failed->spool_failed && failed->error == ENOMEM)
+		fail_system("output was lost: cannot hold it", ENOMEM);
+	else if (failed->spool_failed)
 		complain("output was lost: cannot hold it in " QUOTED
 		         ": %s (free some space, or set TMPDIR)",
-		         spool_directory(), strerror(stream->error));
+		         spool_directory(), strerror(failed->error));
 	else
 		complain("output was lost: cannot write to standard %s: %s (check where it leads)",
-		         stream->target == STDOUT_FILENO ? "output" : "error",
-		         strerror(stream->error));
+		         failed->target == STDOUT_FILENO ? "output" : "error",
+		         strerror(failed->error));
+	outlet_unlock(&stream->outlet);
 }

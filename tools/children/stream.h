@@ -1,34 +1,44 @@
 /* SPDX-License-Identifier: MIT */
-/* One of a job's two outputs, on its way from a pipe to where wgctl's own leads. */
+/* A job's output, on its way from a pipe to where wgctl's own leads. */
 #ifndef WGCTL_STREAM_H
 #define WGCTL_STREAM_H
 
+#include "children/outlet.h"
 #include "children/spool.h"
 
 struct stream {
 	int source;      /* the pipe, or NO_FD after its end or an error */
 	int target;      /* standard output or standard error */
 	const char *tag; /* what starts each line, or NULL */
-	bool sync;       /* nothing is printed before stream_flush() */
-	bool mid_line;   /* a tagged line has been begun */
+	bool sync;       /* nothing is printed before stream_finish() */
+	char last;       /* with a tag: the byte that was last taken in, or a newline */
+	bool is_meter;   /* with a tag: the present line has had a carriage return */
 	int error;       /* the errno with which output was first lost */
 	bool spool_failed;
 	struct spool spool;
+	struct outlet outlet;
 };
+
+/* The stream has no source yet, and has nothing to release. */
+void stream_init(struct stream *stream, int target, const char *tag, bool sync);
+
+/* The calls below belong between these two. Closing leaves the source and the error alone. */
+void stream_open(struct stream *stream);
+void stream_close(struct stream *stream);
 
 /* Reads once, which may block, and prints what is ready. Returns how many bytes it read. */
 size_t stream_pump(struct stream *stream);
 
-/* Takes in what the pipe holds at this moment, and closes it unless it still has a writer. */
-void stream_catch_up(struct stream *stream);
-
-/* Prints all that is held, and ends a tagged line. The caller has locked the target. */
-void stream_flush(struct stream *stream);
+/*
+ * Takes in what the pipe holds at this moment, and closes it unless it still has a writer. Then
+ * prints all that is held, and ends a tagged line.
+ */
+void stream_finish(struct stream *stream);
 
 /* Copies until the pipe is closed, and holds back nothing but the beginning of a tagged line. */
 void stream_pass_through(struct stream *stream);
 
-/* Says why output was lost. */
-void stream_complain(const struct stream *stream);
+/* Says, by way of the stream for standard error, why `failed` has lost output. */
+void stream_complain(struct stream *stream, const struct stream *failed);
 
 #endif

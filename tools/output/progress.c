@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* wait --progress, on standard error: a bar on a terminal, a line for each change elsewhere. */
+/*
+ * wait --progress, on standard error: a bar on a terminal, a line for each change elsewhere.
+ *
+ * Jobs write to the same terminal, and most do so without wgctl in between. So the bar has the last
+ * row to itself: only the rows above it scroll, and the cursor is put back where the jobs left it.
+ */
 #include "output/progress.h"
 
 #include <inttypes.h>
@@ -8,10 +13,15 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/common.h"
+#include "base/write.h"
 #include "output/terminal.h"
 #include "output/text.h"
 
 enum { BAR_MIN = 10, BAR_MAX = 40, BAR_FRAME = sizeof("[] ") - 1, LINE_SIZE = 160 };
+
+#define GIVE_BACK_LAST_ROW \
+	CURSOR_SAVE SCROLL_ALL_ROWS CURSOR_TO_LAST_ROW ERASE_TO_LINE_END CURSOR_RESTORE CURSOR_SHOW
 
 struct totals {
 	uint64_t finished; /* the failed included */
@@ -33,6 +43,7 @@ struct progress {
 	struct totals shown;
 	bool has_shown;
 	bool draws;
+	struct terminal_size size; /* at the last refresh */
 	size_t count;
 	struct followed groups[];
 };
@@ -43,7 +54,7 @@ struct progress *progress_new(size_t groups)
 
 	if (progress) {
 		progress->began = clock_now();
-		progress->draws = terminal_can_draw(STDERR_FILENO);
+		progress->draws = terminal_can_spare_a_row(STDERR_FILENO);
 	}
 	return progress;
 }
@@ -102,35 +113,68 @@ static size_t describe(const struct progress *progress, size_t width, char line[
 	return strlen(line);
 }
 
-static void draw_bar(const struct totals *totals, size_t width)
+static void draw_bar(FILE *out, const struct totals *totals, size_t width)
 {
 	enum colour colour = totals->failed ? RED : GREEN;
 	uint64_t all = all_units(totals);
 	uint64_t filled = all ? totals->finished * width / all : width;
 
-	fprintf(stderr, "[%s", colour_on(colour));
+	fprintf(out, "[%s", colour_on(colour));
 	for (size_t i = 0; i < width; i++)
-		fputc(i < filled ? '#' : '-', stderr);
-	fprintf(stderr, "%s] ", colour_off(colour));
+		fputc(i < filled ? '#' : '-', out);
+	fprintf(out, "%s] ", colour_off(colour));
 }
 
-static void draw(const struct progress *progress)
+static void draw_row(FILE *out, const struct progress *progress, size_t columns)
 {
 	/* Some terminals wrap as soon as the last column is written. */
-	size_t width = terminal_size(STDERR_FILENO).columns - 1;
+	size_t width = columns - 1;
 	char line[LINE_SIZE];
 	size_t length = describe(progress, width, line);
 
-	fputc('\r', stderr);
 	if (width >= length + BAR_FRAME + BAR_MIN) {
 		size_t room = width - length - BAR_FRAME;
 
 		/* In steps, so that the bar does not jitter as the numbers grow. */
-		draw_bar(&progress->shown, room > BAR_MAX ? BAR_MAX : room - room % BAR_MIN);
+		draw_bar(out, &progress->shown, room > BAR_MAX ? BAR_MAX : room - room % BAR_MIN);
 	}
-	print_clipped(stderr, line, width);
-	fputs(ERASE_TO_LINE_END, stderr);
-	fflush(stderr);
+	print_clipped(out, line, width);
+	fputs(ERASE_TO_LINE_END, out);
+}
+
+/*
+ * Each frame claims the last row anew, since a resize or a Ctrl-Z gives it back. It is one write,
+ * so that no job's output comes while the cursor is away.
+ */
+static void draw_frame(struct progress *progress)
+{
+	const struct terminal_size size = terminal_size(STDERR_FILENO);
+	char frame[4 * LINE_SIZE] = "";
+	FILE *out = fmemopen(frame, sizeof(frame) - 1, "w");
+
+	if (!out)
+		return;
+	/* A step down and up again leaves a row free below the cursor. */
+	fputs(CURSOR_SAVE SCROLL_ALL_ROWS CURSOR_RESTORE CURSOR_DOWN, out);
+	/* A resize leaves the old bar somewhere down there. */
+	if (size.rows != progress->size.rows || size.columns != progress->size.columns)
+		fputs(CURSOR_SAVE "\r" ERASE_TO_END CURSOR_RESTORE, out);
+	fprintf(out, CURSOR_UP CURSOR_SAVE SCROLL_FIRST_ROWS CURSOR_TO_LAST_ROW, size.rows - 1);
+	draw_row(out, progress, size.columns);
+	fputs(CURSOR_RESTORE, out);
+	fclose(out);
+	write_fully(STDERR_FILENO, frame, strlen(frame));
+	progress->size = size;
+}
+
+/* A row's worth of spaces wraps only if a job has left a line unfinished, and so spares that. */
+static void draw_final_row(const struct progress *progress)
+{
+	const size_t columns = terminal_size(STDERR_FILENO).columns;
+
+	fprintf(stderr, "%*s\r", (int)columns, "");
+	draw_row(stderr, progress, columns);
+	fputc('\n', stderr);
 }
 
 static void show(struct progress *progress)
@@ -146,8 +190,8 @@ static void show(struct progress *progress)
 	progress->shown = totals;
 	if (progress->draws) {
 		if (!progress->has_shown)
-			terminal_enter(STDERR_FILENO, CURSOR_HIDE, CURSOR_SHOW "\n");
-		draw(progress);
+			terminal_enter(STDERR_FILENO, CURSOR_HIDE, GIVE_BACK_LAST_ROW);
+		draw_frame(progress);
 	} else if (changed || !progress->has_shown) {
 		describe(progress, LINE_SIZE, line);
 		fprintf(stderr, "%s\n", line);
@@ -166,12 +210,11 @@ int64_t progress_refresh(struct progress *progress)
 	return time_until(progress->due);
 }
 
-void progress_make_way(struct progress *progress, bool for_good)
+void progress_finish(struct progress *progress)
 {
-	if (for_good)
-		show(progress);
-	if (progress->draws && for_good)
+	show(progress);
+	if (progress->draws) {
 		terminal_leave();
-	else if (progress->draws)
-		fputs("\r" ERASE_TO_LINE_END, stderr);
+		draw_final_row(progress);
+	}
 }

@@ -16,7 +16,7 @@ void progress_free(struct progress *progress);
 /* Shows the present state if that is due, and returns the nanoseconds until it next is. */
 int64_t progress_refresh(struct progress *progress);
 
-/* Frees the line for a message. If for_good, the final state stays above it. */
-void progress_make_way(struct progress *progress, bool for_good);
+/* Shows the final state, as a line that stays above any message. */
+void progress_finish(struct progress *progress);
 
 #endif

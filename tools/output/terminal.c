@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/common.h"
+#include "base/write.h"
 
 static const int caught[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 
@@ -39,6 +40,14 @@ struct terminal_size terminal_size(int fd)
 	                              size.ws_row ? size.ws_row : 24u};
 }
 
+bool terminal_can_spare_a_row(int fd)
+{
+	struct winsize size = {0};
+
+	/* The rows that scroll must be at least two. */
+	return terminal_can_draw(fd) && ioctl(fd, TIOCGWINSZ, &size) == 0 && size.ws_row > 2;
+}
+
 const char *colour_on(enum colour colour)
 {
 	static const char *const sequences[] = {
@@ -56,9 +65,7 @@ const char *colour_off(enum colour colour)
 static void emit(const char *sequence)
 {
 	/* A terminal that refuses this has gone, and needs no restoring. */
-	ssize_t ignored = write(screen.fd, sequence, strlen(sequence));
-
-	(void)ignored;
+	write_fully(screen.fd, sequence, strlen(sequence));
 }
 
 static void on_signal(int number)

@@ -6,14 +6,21 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#define CSI               "\033["
-#define CURSOR_HIDE       CSI "?25l"
-#define CURSOR_SHOW       CSI "?25h"
-#define CURSOR_HOME       CSI "H"
-#define ERASE_TO_LINE_END CSI "K"
-#define ERASE_TO_END      CSI "J"
-#define SCREEN_ALTERNATE  CSI "?1049h"
-#define SCREEN_NORMAL     CSI "?1049l"
+#define CSI                "\033["
+#define CURSOR_HIDE        CSI "?25l"
+#define CURSOR_SHOW        CSI "?25h"
+#define CURSOR_HOME        CSI "H"
+#define CURSOR_UP          CSI "A"
+#define CURSOR_DOWN        "\033D" /* on the last row it scrolls */
+#define CURSOR_TO_LAST_ROW CSI "9999H"
+#define CURSOR_SAVE        "\0337"
+#define CURSOR_RESTORE     "\0338"
+#define SCROLL_FIRST_ROWS  CSI "1;%zur" /* this and the next also move the cursor */
+#define SCROLL_ALL_ROWS    CSI "r"
+#define ERASE_TO_LINE_END  CSI "K"
+#define ERASE_TO_END       CSI "J"
+#define SCREEN_ALTERNATE   CSI "?1049h"
+#define SCREEN_NORMAL      CSI "?1049l"
 
 enum colour { PLAIN, BOLD, RED, GREEN };
 
@@ -25,6 +32,9 @@ struct terminal_size {
 /* False for a pipe, a file or a dumb terminal. */
 bool terminal_can_draw(int fd);
 struct terminal_size terminal_size(int fd);
+
+/* Whether it can be drawn on, has told its height, and is high enough to do without a row. */
+bool terminal_can_spare_a_row(int fd);
 
 /* The sequences around a coloured text: empty for PLAIN, and under NO_COLOR. */
 const char *colour_on(enum colour colour);

@@ -14,7 +14,8 @@
  *  2. If the holder has been suspended for a tick, pass it and try the next place.
  *  3. With a place locked, look at all the others. If a running process has one, let go and wait
  *     for that one. Each locks before it looks, so of two writers at least one sees the other.
- *  4. Before each write, look again, since we may have been suspended and passed ourselves.
+ *  4. Before each write, look again, since we may have been suspended and passed ourselves. A
+ *     process that we have passed does not count, because it will look and let go when it resumes.
  *
  * A lock grows by a byte before each write. That tells a writer from a process at step 3, and it
  * shows those who wait that the output is being read.
@@ -32,7 +33,7 @@
 #include "base/clock.h"
 #include "base/procfs.h"
 
-#define PLACE_SIZE (TURN_RANGE / 32)
+#define PLACE_SIZE (TURN_RANGE / TURN_PLACES)
 #define TICK       (100 * MILLISECOND)
 
 /* It is ignored by default, and has a meaning only for the owner of a socket. */
@@ -81,11 +82,6 @@ static bool is_suspended(pid_t pid)
 	return name_end && strncmp(name_end, ") T", strlen(") T")) == 0;
 }
 
-static bool may_pass(const struct turn *turn, const struct flock *holder)
-{
-	return turn->passing && is_suspended(holder->l_pid);
-}
-
 /* Finds the first place from `from` on that another wgctl has. */
 static bool find_holder(const struct turn *turn, off_t from, struct flock *holder)
 {
@@ -93,19 +89,39 @@ static bool find_holder(const struct turn *turn, off_t from, struct flock *holde
 	       holder->l_start >= from;
 }
 
-/* Returns the place of a process that we may not pass and whose lock is that long, or 0. */
-static off_t find_rival(struct turn *turn, off_t least_length)
+static size_t index_of(const struct turn *turn, const struct flock *holder)
+{
+	return (size_t)((holder->l_start - turn->first) / PLACE_SIZE);
+}
+
+/* Step 3. Returns the place of a process that we may not pass, or 0. */
+static off_t find_rival(struct turn *turn)
 {
 	struct flock holder;
 	off_t from = turn->first;
 
+	memset(turn->passed, 0, sizeof(turn->passed));
 	for (; find_holder(turn, from, &holder); from = holder.l_start + PLACE_SIZE) {
-		if (holder.l_len >= least_length && !may_pass(turn, &holder))
+		if (!turn->passing || !is_suspended(holder.l_pid))
 			return holder.l_start;
+		turn->passed[index_of(turn, &holder)] = holder.l_len;
 	}
 	if (from == turn->first)
 		turn->passing = false;
 	return 0;
+}
+
+/* Step 4. Whether another process has begun to write since we took our turn. */
+static bool was_passed(const struct turn *turn)
+{
+	struct flock holder;
+
+	for (off_t from = turn->first; find_holder(turn, from, &holder);
+	     from = holder.l_start + PLACE_SIZE) {
+		if (holder.l_len > 1 && holder.l_len != turn->passed[index_of(turn, &holder)])
+			return true;
+	}
+	return false;
 }
 
 static void interrupt(int number)
@@ -173,13 +189,13 @@ void turn_take(struct turn *turn)
 	off_t place = turn->first;
 
 	turn->length = 1;
-	while ((turn->place = lock_a_place(turn, place)) != 0 && (place = find_rival(turn, 1)) != 0)
+	while ((turn->place = lock_a_place(turn, place)) != 0 && (place = find_rival(turn)) != 0)
 		turn_end(turn);
 }
 
 void turn_keep(struct turn *turn)
 {
-	if (turn->place && find_rival(turn, 2)) {
+	if (turn->place && was_passed(turn)) {
 		turn_end(turn);
 		turn_take(turn);
 	}

@@ -9,12 +9,15 @@
 /* How many bytes, from `first` on, the turns at one output may lock. */
 #define TURN_RANGE ((off_t)1 << 29)
 
+enum { TURN_PLACES = 32 };
+
 struct turn {
 	int fd;
 	off_t first;
 	off_t place;  /* where our lock starts, or 0 without one */
 	off_t length; /* of our lock */
 	bool passing; /* a writer was found suspended, and has not been seen to leave */
+	off_t passed[TURN_PLACES]; /* the lengths of the locks that this turn has passed */
 };
 
 /* Blocks while a running wgctl has the turn. Where the output cannot be locked, it does nothing. */

@@ -27,6 +27,9 @@ wgctl_LDFLAGS = $(WG_LDFLAGS) -Wl,-z,now
 wgctl_LDADD = $(top_builddir)/lib/libwaitgroup.la
 endif
 
+# Before glibc 2.34, timer_create() is in librt.
+wgctl_LDADD += -lrt
+
 AM_CPPFLAGS = $(WG_CPPFLAGS)
 AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS)
 

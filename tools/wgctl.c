@@ -118,12 +118,9 @@ static void record_refusal(const struct request *request)
 
 int main(int argc, char **argv)
 {
-	/* Parallel jobs share standard error, so each line must be one write. */
-	static char line[BUFSIZ];
 	struct request request;
 
 	signals_act_as_init();
-	setvbuf(stderr, line, _IOLBF, sizeof(line));
 
 	int status = parse_arguments(commands, argc, argv, &request);
 
@@ -131,7 +128,7 @@ int main(int argc, char **argv)
 		status = dispatch(&request);
 	else
 		record_refusal(&request);
-	if (fflush(stdout) != 0 || ferror(stdout))
+	if (!flush_standard_output())
 		return fail_output(errno);
 	return status;
 }

@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* What every part of wgctl uses: its exit statuses, and the length of an array. */
+/* What every part of wgctl uses: its exit statuses, its standard streams, and LENGTH(). */
 #ifndef WGCTL_COMMON_H
 #define WGCTL_COMMON_H
+
+#include "base/standard.h"
 
 #define LENGTH(array) (sizeof(array) / sizeof((array)[0]))
 

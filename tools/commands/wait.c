@@ -33,8 +33,7 @@ struct member {
 	wg_group *group;
 	bool has_finished;
 	bool has_failed;
-	uint64_t accounted; /* its failures up to this one have been reported, or were cleared
-	                       before */
+	uint64_t accounted; /* how many of its failures we have reported, or found cleared */
 	uint32_t round;
 };
 
@@ -60,17 +59,11 @@ static bool has_new_failures(const struct member *member)
 	return wgp_glance(member->group).failures > member->accounted;
 }
 
-static void make_way(const struct wait *wait)
-{
-	if (wait->progress)
-		progress_make_way(wait->progress, false);
-}
-
 /* Leaves the final state of the bar above whatever is said next. */
 static void end_progress(struct wait *wait)
 {
 	if (wait->progress)
-		progress_make_way(wait->progress, true);
+		progress_finish(wait->progress);
 	progress_free(wait->progress);
 	wait->progress = NULL;
 }
@@ -82,7 +75,6 @@ static int report_result(const struct wait *wait, struct member *member, int res
 
 	if (is_task_failure(result) && member->has_failed && !has_new_failures(member))
 		return EXIT_TASK_FAILED;
-	make_way(wait);
 	if (!is_task_failure(result))
 		return fail_object(member->name, WG_TYPE_GROUP, result);
 	member->has_failed = true;
@@ -131,7 +123,6 @@ static int warn_if_due(void *context)
 	if (time_until(wait->warn_at) > 0)
 		return 0;
 	wait->warn_at = WG_FOREVER;
-	make_way(wait);
 	for (size_t i = 0; i < wait->count; i++) {
 		if (!wait->members[i].has_finished)
 			warn_if_inside(wait->members[i].name, wait->members[i].group);

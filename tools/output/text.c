@@ -9,6 +9,7 @@
 #include <wchar.h>
 
 #include "base/clock.h"
+#include "base/common.h"
 
 #define NOT_UTF8 UINT32_MAX
 

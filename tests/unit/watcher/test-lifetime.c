@@ -334,7 +334,7 @@ static void hold_the_joiner(void)
 		sleep_for(MS);
 }
 
-/* A joiner asks by tgkill() whether the thread has left, and has let go of the lock by then. */
+/* A joiner asks by tgkill(2) whether the thread has left, and has let go of the lock by then. */
 static int wait_and_pause_in_the_join(void)
 {
 	trap_call(SYS_tgkill, hold_the_joiner);

@@ -69,7 +69,7 @@ static void end_progress(struct wait *wait)
 }
 
 /* A group that finishes again is reported again only if it has more failures. */
-static int report_result(const struct wait *wait, struct member *member, int result)
+static int report_result(struct member *member, int result)
 {
 	wg_status *status = NULL;
 
@@ -246,7 +246,7 @@ static int take_up_unfinished(struct wait *wait, struct member *members, size_t 
 		int result = member->has_finished ? 0 : take_up(wait, member);
 
 		if (result != 0)
-			return report_result(wait, member, result);
+			return report_result(member, result);
 	}
 	return 0;
 }
@@ -276,7 +276,7 @@ static int await_all(struct wait *wait)
 		if (result == 0 && needs_proof && has_new_failures(member))
 			result = -ECANCELED;
 		if (result != 0)
-			status = report_result(wait, member, result);
+			status = report_result(member, result);
 
 		const bool stops =
 			status == EXIT_ERROR || (result != 0 && (wait->flags & WG_FAIL_FAST));

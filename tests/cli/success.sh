@@ -78,19 +78,24 @@ test_a_wait_follows_counts_that_pass_to_and_fro() {
 }
 
 test_waiters_that_all_remove_their_groups_all_succeed() {
-	local pids=() pid
-	wgctl run -b -j 1 a -- job first
-	wgctl create b
-	for _ in 1 2 3 4; do
-		spawn wgctl wait --remove a b
-		pids+=($!)
+		local pids pid
+	for _ in {1..25}; do
+		pids=()
+		rm -f first.*
+		wgctl run -b -j 1 a -- job first
+		wgctl create b
+		for _ in {1..8}; do
+			spawn wgctl wait --remove b a
+			pids+=($!)
+		done
+		await_waiters a 8
+		end_job first
+		for pid in "${pids[@]}"; do
+			ends "$pid" 0
+		done
+		no_objects
 	done
-	await_waiters a 4
-	end_job first
-	for pid in "${pids[@]}"; do
-		ends "$pid" 0
-	done
-	no_objects
+
 }
 
 # queue_launcher [OPTION...]: one job runs at a limit of 1, and $! is blocked behind it.

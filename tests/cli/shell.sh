@@ -515,6 +515,21 @@ test_an_orphaned_join_does_not_take_an_outer_wgctl_for_its_caller() {
 	errs "no group named 'g'" wgctl count g
 }
 
+test_an_orphaned_unlock_does_not_release_for_whoever_adopted_it() {
+	need_pid_namespace
+	need setsid
+	mkfifo go ended
+	cat >orphan.sh <<-'END'
+		(read -r _ <go; exec wgctl unlock m 2>said 3>ended) &
+	END
+	quietly "${contained[@]}" --mount-proc sh -c '
+		wgctl lock --pid $$ m && setsid -w sh orphan.sh || exit
+		echo >go
+		cat ended
+		wgctl unlock m; exit $?'
+	matches said "the calling process has ended"
+}
+
 test_the_keeper_of_a_removed_object_goes() {
 	holding wgctl join g
 	quietly wgctl join --pid $! h

@@ -232,16 +232,17 @@ static bool parent_is_wgctl(void)
 	return strcmp(its.text, "wgctl\n") == 0 || (*its.text && strcmp(its.text, ours.text) == 0);
 }
 
-/*
- * An orphan's parent is not its caller, and would never leave. A wgctl adopts the orphans of its
- * command. Most others that adopt, such as init, are in another session.
- */
+/* An orphan's parent is not its caller. Most that adopt, such as init, are in another session. */
 static bool was_adopted(pid_t parent)
 {
 	pid_t session = parent ? getsid(parent) : 0;
 
-	return !parent || (session >= 0 && session != getsid(0) && getsid(0) != getpid()) ||
-	       parent_is_wgctl();
+	return !parent || (session >= 0 && session != getsid(0) && getsid(0) != getpid());
+}
+
+static int fail_as_orphan(void)
+{
+	return fail("the calling process has ended or cannot be seen (name one with --pid)");
 }
 
 /* Otherwise one of the keeper's own descriptors could be replaced, or be sent a message. */
@@ -274,8 +275,9 @@ int keeper_start(const struct request *request, const struct hold_type *type)
 		         (int)pid);
 		return type->conclude(&keeper.hold, -ESRCH);
 	}
-	if (!request->pid && was_adopted(pid)) {
-		complain("the calling process has ended or cannot be seen (name one with --pid)");
+	/* A wgctl adopts the orphans of its command, and would never leave. */
+	if (!request->pid && (was_adopted(pid) || parent_is_wgctl())) {
+		fail_as_orphan();
 		return type->conclude(&keeper.hold, -ESRCH);
 	}
 	fill_standard_descriptors();
@@ -342,6 +344,11 @@ int keeper_release(const struct request *request, const struct hold_type *type)
 	result = wgp_keeper_release(object_handle(&hold.object), hold.pid, (int)request->status);
 	if (result == -ESRCH && !request->pid) {
 		hold.pid = getppid();
+		/* Whoever has adopted us may have a hold of its own. */
+		if (was_adopted(hold.pid)) {
+			object_close(&hold.object);
+			return fail_as_orphan();
+		}
 		result = wgp_keeper_release(object_handle(&hold.object), hold.pid,
 		                            (int)request->status);
 	}

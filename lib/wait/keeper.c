@@ -9,7 +9,7 @@
  *     keeper                                 asker
  *     stores OPEN
  *     gives up if its pid has another        finds the keeper by its pid
- *     sleeps                                 read-locks a byte of the keeper's range
+ *     sleeps                                 locks part of the keeper's range
  *                                            swaps OPEN for ASKED and the status, and wakes
  *     releases                               sleeps
  *     stores ANSWERED and the result, wakes
@@ -20,9 +20,16 @@
  * only keeps the keeper in the seat, where a later keeper would overwrite the answer. If the keeper
  * is killed, the asker finds it dead, and believes no answer but one that it had already stored.
  *
- * A status from 0 to 254 fits in the word. Any other is sent as 255, and is named by the byte that
- * the asker locks. If the keeper does not find that lock, it records 255, which is still a failure.
+ * A status from 0 to 255 fits in the word, and its asker read-locks the byte of that number. Any
+ * other is wide. It is sent as 255, and its asker write-locks from byte 255 to the byte of that
+ * number. So no reader can forge it, and while the asker lives no rival can. If it is killed, the
+ * keeper may record 255 or a rival's wide status, which is still a failure. An asker whose lock is
+ * refused makes no request. That can happen only if its own status or a rival's is wide.
+ *
+ * The crash scenarios are in tests/crash/scenarios_keeper.c. The small scenes are keeper_and_asker,
+ * keeper_and_two_askers and keeper_and_rival.
  */
+#include <errno.h>
 #include <fcntl.h>
 #include <waitgroup-private.h>
 
@@ -82,14 +89,14 @@ int wgp_keeper_receive(void *object, int *status)
 	const uint64_t owner = handle->seat.owner;
 	const int fd = atomic_load(&handle->segment.fd);
 	const uint32_t word = atomic_load(WORD(&handle->segment, owner));
-	const uint64_t first = WGI_BYTE_ASK(owner, 0);
-	struct flock lock = {.l_type = F_WRLCK, .l_start = (off_t)first, .l_len = WGI_ASK_BYTES};
+	const uint64_t wide = WGI_BYTE_ASK(owner, WGI_KEEPER_VALUE);
+	struct flock lock = {.l_type = F_RDLCK, .l_start = (off_t)wide, .l_len = 1};
 
 	if (WGI_KEEPER_STATE(word, owner) == WGI_KEEPER_ASKED) {
 		*status = (int)(word & WGI_KEEPER_VALUE);
 		if (*status == WGI_KEEPER_VALUE && fcntl(fd, F_OFD_GETLK, &lock) == 0 &&
-		    (uint64_t)lock.l_start > first + WGI_KEEPER_VALUE)
-			*status = (int)(uint32_t)lock.l_start;
+		    lock.l_type == F_WRLCK)
+			*status = (int)(uint32_t)(lock.l_start + lock.l_len - 1);
 		return 0;
 	}
 	/* A waiter that still has a removed object open must not be let in by our going. */
@@ -114,17 +121,29 @@ void wgp_keeper_answer(void *object, int result)
 	fcntl(atomic_load(&handle->segment.fd), F_OFD_SETLKW, &lock);
 }
 
+static int lock_status(struct wgi_segment *segment, uint64_t owner, uint32_t status)
+{
+	const uint32_t sent = (uint32_t)wgi_min(status, WGI_KEEPER_VALUE);
+	struct flock lock = {.l_type = sent == status ? F_RDLCK : F_WRLCK,
+	                     .l_start = (off_t)WGI_BYTE_ASK(owner, sent),
+	                     .l_len = status - sent + 1};
+
+	if (fcntl(atomic_load(&segment->fd), F_OFD_SETLK, &lock) == 0)
+		return 0;
+	return errno == EAGAIN || errno == EACCES ? -EBUSY : -errno;
+}
+
 int wgp_keeper_release(void *object, pid_t pid, int status)
 {
 	struct wgi_segment *const segment = &((struct wgi_handle *)object)->segment;
 	const uint64_t owner = find(object, pid);
 	wgi_u32 *const word = WORD(segment, owner);
 	uint32_t seen = WGI_KEEPER(owner, WGI_KEEPER_OPEN, 0);
-	const int fd = atomic_load(&segment->fd);
-	const int error = owner ? wgi_file_lock(fd, F_RDLCK, WGI_BYTE_ASK(owner, status)) : -ESRCH;
+	const int error = owner ? lock_status(segment, owner, (uint32_t)status) : -ESRCH;
 
-	if (error)
-		return error == -EBUSY ? -EALREADY : error;
+	/* The word never returns to OPEN, so an asker that goes on without its lock cannot swap. */
+	if (!owner || (error && atomic_load(word) == seen))
+		return error;
 
 	const bool is_first = wgi_cas(word, &seen, WGI_KEEPER(owner, WGI_KEEPER_ASKED, status));
 
@@ -133,7 +152,10 @@ int wgp_keeper_release(void *object, pid_t pid, int status)
 	while (WGI_KEEPER_STATE(seen = atomic_load(word), owner) == WGI_KEEPER_ASKED &&
 	       !wgi_owner_is_dead(segment, owner))
 		wgi_futex_wait(word, seen, wgi_now() + WGI_TICK);
+	/* Its lock may have come too late to keep the answer, so it cannot tell of a death. */
+	if (!is_first)
+		return -EALREADY;
 	if (WGI_KEEPER_STATE(seen = atomic_load(word), owner) != WGI_KEEPER_ANSWERED)
 		return -EOWNERDEAD;
-	return is_first ? -(int)(seen & WGI_KEEPER_VALUE) : -EALREADY;
+	return -(int)(seen & WGI_KEEPER_VALUE);
 }

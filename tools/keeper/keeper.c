@@ -5,7 +5,7 @@
  * A shell cannot call the library, and wgctl must return to it. So wgctl, the launcher, forks a
  * keeper, which is the real owner and is reported under the target's pid. A later leave or unlock
  * reaches the keeper through the object itself (lib/wait/keeper.c). So whoever can write to the
- * object can release, and nobody else can ask, answer or get in the way.
+ * object can release, and nobody else can ask or answer.
  *
  *     launcher                  keeper                          leave or unlock
  *     opens target and object
@@ -320,6 +320,10 @@ static int fail_to_release(const struct hold_type *type, const struct hold *hold
 		return fail("the %s of process %d ended in a death before it could be released "
 		            "(see 'wgctl status')",
 		            type->noun, pid);
+	if (error == -EBUSY)
+		return fail("another process is in the way of status %d (try again, or give one "
+		            "from 0 to 254)",
+		            (int)hold->request->status);
 	if (error == -ESRCH && is_held)
 		return fail("the %s was taken by an earlier wgctl, by other means or "
 		            "in another PID namespace (release it the way that it was taken)",

@@ -128,17 +128,24 @@ static void start(struct test *test, int processor, uint64_t seeds)
 	_exit(0);
 }
 
+/* As the first process of a PID namespace, this also inherits the actors of a test that failed. */
+static struct test *await_test(void)
+{
+	for (siginfo_t info;; await_child(info.si_pid, 0)) {
+		while (waitid(P_ALL, 0, &info, WEXITED | WNOWAIT) != 0)
+			for (size_t i = 0; i < test_count; i++)
+				signal_process(tests[i].pid, SIGKILL);
+		for (size_t i = 0; i < test_count; i++)
+			if (tests[i].pid == info.si_pid)
+				return &tests[i];
+	}
+}
+
 /* Waits for any test to end, and returns it. */
 static const struct test *finish_one(bool *passed)
 {
-	struct test *test = tests;
-	siginfo_t info;
+	struct test *test = await_test();
 
-	while (waitid(P_ALL, 0, &info, WEXITED | WNOWAIT) != 0)
-		for (size_t i = 0; i < test_count; i++)
-			signal_process(tests[i].pid, SIGKILL);
-	while (test->pid != info.si_pid)
-		test++;
 	/* While the leader is a zombie, its number cannot have gone to another group. */
 	signal_group(test->pid, SIGKILL);
 	const bool ok = await_child(test->pid, 0) == 0;

@@ -12,10 +12,10 @@ EXTRA_DIST = .clang-tidy
 
 schedules_SOURCES = \
 	aftermath.c aftermath.h calls.c calls.h history.c history.h hooks.h kernel.c kernel.h \
-	machine.c machine.h model.c model.h model_group.c model_locks.c modes.h points.c \
-	preemptions.c random.c scenarios_cond.c scenarios_group.c scenarios_mutex.c \
-	scenarios_names.c scenarios_sem.c scenarios_table.c scenarios_watcher.c scenes.c \
-	scheduler.c scheduler.h schedules.c script.h snapshot.c snapshot.h stage.c stage.h
+	machine.c machine.h model.c model.h model_group.c model_keeper.c model_locks.c modes.h \
+	points.c preemptions.c random.c scenarios_cond.c scenarios_group.c scenarios_keeper.c \
+	scenarios_mutex.c scenarios_names.c scenarios_sem.c scenarios_table.c scenarios_watcher.c \
+	scenes.c scheduler.c scheduler.h schedules.c script.h snapshot.c snapshot.h stage.c stage.h
 # Otherwise each of the many processes would look the symbols up again.
 schedules_LDFLAGS = $(AM_LDFLAGS) -Wl,-z,now
 schedules_LDADD = libsupport.la $(top_builddir)/lib/libscheduled.a

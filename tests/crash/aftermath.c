@@ -49,6 +49,8 @@ static const struct routine {
                  SCRIPT(DO(PROBE, POST, 1), TRY(ACQUIRE)), TRY(TAKE),
                  SCRIPT(DO(PROBE, POST, 1), TRY(ACQUIRE), TRY(TAKE), DO(PROBE, RELEASE),
                         TRY(TAKE))},
+	[KEPT] = {SCRIPT(DO(PROBE, ASK)), SCRIPT(DO(E, LISTEN)), DO(PROBE, ASK),
+                  SCRIPT(DO(PROBE, ATTACH))},
 };
 
 static void play_out(struct step step)
@@ -108,6 +110,8 @@ static void satisfy(enum who who)
 {
 	if (subject == SEM)
 		play_out((struct step)DO(PROBE, POST, 1));
+	else if (subject == KEPT)
+		play_out((struct step)DO(PROBE, ASK));
 	else if (subject == COND)
 		play_routine(SCRIPT(DO(PROBE, LOCK), DO(PROBE, MAKE_READY), DO(PROBE, BROADCAST)));
 	else if (parts[who].call.op == SUPERVISE)

@@ -28,6 +28,9 @@ const char *const op_names[OPS] = {
 	NAMED(CANCELED),  NAMED(SUPERVISE),     NAMED(TAKE_FAILURES),
 	NAMED(COND_WAIT), NAMED(MAKE_READY),    NAMED(SIGNAL),
 	NAMED(BROADCAST), NAMED(SPAWN),         NAMED(ATTACH),
+	NAMED(ROUND),     NAMED(SAME_ROUND),    NAMED(IS_IDLE),
+	NAMED(LISTEN),    NAMED(RECEIVE),       NAMED(ANSWER),
+	NAMED(ASK),
 };
 
 struct handle {
@@ -44,6 +47,7 @@ static size_t crowd_count;
 static _Thread_local wg_task *tasks[32];
 static _Thread_local size_t task_count;
 static int loan = -1;
+static uint32_t round_seen;
 
 const char *thread_name(int index)
 {
@@ -76,6 +80,7 @@ static int open_handle(struct handle *handle, unsigned flags, int32_t initial)
 
 	switch (object_kind) {
 	case GROUP:
+	case KEPT:
 		return wg_open(name, flags, 0600, initial, &handle->group);
 	case MUTEX:
 	case COND:
@@ -236,6 +241,33 @@ static int pass_loan(void)
 	return pid;
 }
 
+/* Every keeper holds for this pid. */
+enum { TARGET = 1 };
+
+static int close_after(int result)
+{
+	close_everything();
+	return result;
+}
+
+static int listen_for_target(void)
+{
+	REQUIRE(wgp_attach_as(own.group, TARGET) == 0);
+	const int result = wgp_keeper_listen(own.group);
+
+	return result == 0 ? 0 : close_after(result);
+}
+
+static int receive(void)
+{
+	int result, status;
+
+	do
+		result = wgp_keeper_receive(own.group, &status);
+	while (result == -EAGAIN);
+	return result == 0 ? status : result;
+}
+
 int perform(const struct step *step)
 {
 	static const int64_t timeouts[] = {[FOREVER] = WG_FOREVER, [BRIEFLY] = 20 * MS, 0};
@@ -296,6 +328,13 @@ int perform(const struct step *step)
 		return wg_set_limit(own.group, (uint32_t)step->arg);
 	case UNLINK_FINISHED:
 		return wg_unlink_finished(own.group);
+	case ROUND:
+		round_seen = wgp_round(own.group);
+		return 0;
+	case SAME_ROUND:
+		return wgp_round(own.group) == round_seen;
+	case IS_IDLE:
+		return wgp_glance(own.group).is_idle;
 	case LOCK:
 		return own.table ? wg_locks_lock(own.table, index, timeout, 0)
 		                 : wg_mutex_timedlock(own.mutex, timeout, 0);
@@ -331,6 +370,15 @@ int perform(const struct step *step)
 		return lend();
 	case PASS_LOAN:
 		return pass_loan();
+	case LISTEN:
+		return listen_for_target();
+	case RECEIVE:
+		return receive();
+	case ANSWER:
+		wgp_keeper_answer(own.group, step->arg);
+		return close_after(0);
+	case ASK:
+		return close_after(wgp_keeper_release(own.group, TARGET, step->arg));
 	default:
 		fail("%s is not a call", op_names[step->op]);
 	}

@@ -227,6 +227,16 @@ static void track_holdings(struct part *part, struct part *sibling)
 	}
 }
 
+/* A keeper's next call stands for its release, so that every ending leads it to its close. */
+static void track_keeper(struct part *part)
+{
+	const enum op op = part->call.op;
+
+	part->has_handle = (op == LISTEN || op == RECEIVE) && part->result >= 0;
+	part->holds = part->has_handle;
+	part->release = op == LISTEN ? RECEIVE : ANSWER;
+}
+
 void history_return(enum who who, int result)
 {
 	note("%s's %s returns %d%s%s", actor_names[who], op_names[parts[who].call.op], result,
@@ -237,7 +247,9 @@ void history_return(enum who who, int result)
 		worlds[i].parties[who] = (struct party){0};
 	parts[who].calling = false;
 	parts[who].result = result;
-	if (result >= 0)
+	if (parts[who].call.op >= LISTEN && parts[who].call.op <= ASK)
+		track_keeper(&parts[who]);
+	else if (result >= 0)
 		track_holdings(&parts[who], &parts[sibling_of(who)]);
 	else if (parts[who].call.op == COND_WAIT)
 		parts[who].holds = 0;

@@ -70,26 +70,30 @@
 			memory_order_seq_cst, memory_order_seq_cst);                               \
 	})
 
-#define LOCK_RANK(command) \
-	((command) == F_OFD_SETLK ? EFFECT : (command) == F_OFD_GETLK ? LOAD : PRIVATE)
+#define LOCK_RANK(command)                                                                      \
+	((command) == F_OFD_SETLK || (command) == F_OFD_SETLKW || (command) == F_SETLK ? EFFECT \
+	 : (command) == F_OFD_GETLK                                                    ? LOAD   \
+	                                                                               : PRIVATE)
+#define FCNTL(command) ((command) == F_OFD_SETLKW ? kernel_await_lock : (fcntl))
 
-#define fcntl(fd, command, ...) AT(LOCK_RANK(command), #command, fcntl(fd, command, ##__VA_ARGS__))
-#define flock(...)              AT(EFFECT, "flock", flock(__VA_ARGS__))
-#define fallocate(...)          AT(EFFECT, "fallocate", fallocate(__VA_ARGS__))
-#define fchmod(...)             AT(EFFECT, "fchmod", fchmod(__VA_ARGS__))
-#define mkostemp(...)           AT(EFFECT, "mkostemp", mkostemp(__VA_ARGS__))
-#define pwrite(...)             AT(EFFECT, "pwrite", pwrite(__VA_ARGS__))
-#define pread(...)              AT(LOAD, "pread", pread(__VA_ARGS__))
-#define scandir(...)            AT(LOAD, "scandir", scandir(__VA_ARGS__))
-#define fstat(...)              AT(LOAD, "fstat", fstat(__VA_ARGS__))
-#define lstat(...)              AT(LOAD, "lstat", lstat(__VA_ARGS__))
-#define eventfd(...)            AT(PRIVATE, "eventfd", eventfd(__VA_ARGS__))
-#define eventfd_read(...)       AT(PRIVATE, "eventfd_read", eventfd_read(__VA_ARGS__))
-#define lseek(...)              AT(PRIVATE, "lseek", lseek(__VA_ARGS__))
-#define madvise(...)            AT(PRIVATE, "madvise", madvise(__VA_ARGS__))
-#define sched_yield()           AT(CLOCK, "sched_yield", (void)0)
-#define kill(...)               AT(LOAD, "kill", kill(__VA_ARGS__))
-#define fork()                  AT(EFFECT, "fork", fork())
+#define fcntl(fd, command, ...) \
+	AT(LOCK_RANK(command), #command, FCNTL(command)(fd, command, ##__VA_ARGS__))
+#define flock(...)        AT(EFFECT, "flock", flock(__VA_ARGS__))
+#define fallocate(...)    AT(EFFECT, "fallocate", fallocate(__VA_ARGS__))
+#define fchmod(...)       AT(EFFECT, "fchmod", fchmod(__VA_ARGS__))
+#define mkostemp(...)     AT(EFFECT, "mkostemp", mkostemp(__VA_ARGS__))
+#define pwrite(...)       AT(EFFECT, "pwrite", pwrite(__VA_ARGS__))
+#define pread(...)        AT(LOAD, "pread", pread(__VA_ARGS__))
+#define scandir(...)      AT(LOAD, "scandir", scandir(__VA_ARGS__))
+#define fstat(...)        AT(LOAD, "fstat", fstat(__VA_ARGS__))
+#define lstat(...)        AT(LOAD, "lstat", lstat(__VA_ARGS__))
+#define eventfd(...)      AT(PRIVATE, "eventfd", eventfd(__VA_ARGS__))
+#define eventfd_read(...) AT(PRIVATE, "eventfd_read", eventfd_read(__VA_ARGS__))
+#define lseek(...)        AT(PRIVATE, "lseek", lseek(__VA_ARGS__))
+#define madvise(...)      AT(PRIVATE, "madvise", madvise(__VA_ARGS__))
+#define sched_yield()     AT(CLOCK, "sched_yield", (void)0)
+#define kill(...)         AT(LOAD, "kill", kill(__VA_ARGS__))
+#define fork()            AT(EFFECT, "fork", fork())
 
 #define syscall(...)                 kernel_syscall(SITE("syscall"), __VA_ARGS__)
 #define clock_gettime(id, time)      AT(CLOCK, "clock_gettime", kernel_clock(time))

@@ -282,6 +282,22 @@ int kernel_close(int fd)
 	return close(fd);
 }
 
+/* Only a close or a death ends the wait: nobody unlocks a byte that is waited for. */
+int kernel_await_lock(int fd, int command, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, command);
+	const struct flock *lock = va_arg(arguments, const struct flock *);
+
+	va_end(arguments);
+	while (fcntl(fd, F_OFD_SETLK, lock) != 0) {
+		REQUIRE(errno == EAGAIN);
+		machine_pause(POLLING, NEVER);
+	}
+	return 0;
+}
+
 void *kernel_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset)
 {
 	void *start = mmap(hint, size, protection, flags, fd, offset);
@@ -351,10 +367,10 @@ void wgi_ring_close(struct wgi_ring *ring)
 	free(ring);
 }
 
-void wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *word, uint32_t expected, void *tag)
+void wgi_ring_futex(struct wgi_ring *ring, const wgi_u32 *futex, uint32_t expected, void *tag)
 {
 	(void)ring;
-	add_sleep((struct sleep){key_of(word), .tag = tag, .futex = word, .expected = expected});
+	add_sleep((struct sleep){key_of(futex), .tag = tag, .futex = futex, .expected = expected});
 }
 
 void wgi_ring_cancel(struct wgi_ring *ring, void *tag)

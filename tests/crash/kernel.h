@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The part of the kernel that is simulated, because it sleeps or depends on time: futexes, clocks,
- * ppoll(), inotify and io_uring. Files, their locks, mappings, pidfds and epoll are real.
+ * ppoll(), inotify, io_uring and the wait for a file lock. Files, their locks, mappings, pidfds and
+ * epoll are real.
  */
 #ifndef CRASH_KERNEL_H
 #define CRASH_KERNEL_H
@@ -22,6 +23,8 @@ long kernel_syscall(const char *site, long number, ...);
 int kernel_clock(struct timespec *time);
 int kernel_open(const char *path, int flags);
 int kernel_close(int fd);
+/* fcntl() with F_OFD_SETLKW. */
+int kernel_await_lock(int fd, int command, ...);
 ssize_t kernel_read(int fd, void *buffer, size_t size);
 void *kernel_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset);
 int kernel_munmap(void *start, size_t size);

@@ -62,6 +62,7 @@ void model_abandon(struct world *world, enum who who)
 	for (int i = 0; i < TABLE_SIZE; i++)
 		if (object->locks[i].writer == (int)who)
 			object->locks[i] = (struct lock){.marked = true};
+	world->keepers[who].has_ended = world->keepers[who].state != NO_KEEPER;
 	object->held[who] = 0;
 	world->handles[who] = 0;
 }
@@ -265,6 +266,8 @@ void model_moves(const struct world *now, enum who who)
 	} else if (op == ATTACH || op == CROWD || op == CYCLE || op == USE_UNNAMED || op == LEND ||
 	           op == SPAWN || op == PASS_LOAN) {
 		finish(&next, who, 0, true);
+	} else if (subject == KEPT) {
+		keeper_moves(now, who);
 	} else {
 		handle_moves(now, who);
 	}

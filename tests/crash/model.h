@@ -36,6 +36,19 @@ struct object {
 	int16_t voided;        /* removed by force, which its users may not know yet */
 };
 
+enum keeper_state { NO_KEEPER, LISTENING, ASKED, ANSWERED };
+
+struct keeper {
+	int16_t state;
+	int16_t stands;    /* its LISTEN has succeeded */
+	int16_t has_ended; /* by a close or a kill */
+	int16_t asker, status;
+	int16_t answer;
+};
+
+/* What has happened since a ROUND. */
+enum round { UNWATCHED, STILL_IDLE, UNDER_WAY, OVER };
+
 enum phase {
 	IDLE,
 	CALLED,
@@ -51,6 +64,7 @@ enum phase {
 	CLEARING,    /* a clear that has chosen the failures to take */
 	COMMITTED,   /* a remover that has seen its condition hold */
 	UNLINKED,    /* a remover that has yet to tell the object's users */
+	REFUSED,     /* a keeper that has found a rival, and has yet to close */
 	FINISHED,
 	GONE, /* dead */
 };
@@ -59,7 +73,7 @@ enum { SAW_FAILURE = 1, SAW_DEATH = 2, SAW_CANCEL = 4, SAW_SEATLESS_CANCEL = 8 }
 
 struct party {
 	int16_t target; /* the object that it is removing */
-	int16_t aim;    /* the object that it has created, or means to remove */
+	int16_t aim;    /* the object that it has created or means to remove, or the keeper */
 	int16_t phase;
 	int16_t must_report, may_report; /* SAW_ bits */
 	int16_t overtaken; /* by a removal that does not bar it, so it may still go through */
@@ -73,6 +87,8 @@ struct world {
 	int16_t named;
 	int16_t handles[PROCESSES]; /* indices into objects, or 0 */
 	int16_t lender;             /* has died or closed, but lives on through CHILD */
+	int16_t round;
+	struct keeper keepers[PROCESSES];
 	struct party parties[ACTORS];
 };
 
@@ -104,6 +120,7 @@ void offer(const struct world *next, bool due);
 /* These offer every move that the actor's call can make in that world. */
 void model_moves(const struct world *now, enum who who);
 void group_moves(const struct world *now, enum who who);
+void keeper_moves(const struct world *now, enum who who);
 void lock_moves(const struct world *now, enum who who);
 void provisional_moves(const struct world *now, enum who who, bool may_keep, bool may_yield);
 

@@ -15,6 +15,11 @@ static int arrears(const struct object *group)
 	return total(group->orphans) + group->unsettled;
 }
 
+static bool is_idle(const struct object *group)
+{
+	return live_units(group) + arrears(group) == 0;
+}
+
 static bool is_join(enum op op)
 {
 	return op == JOIN || op == FORK;
@@ -23,6 +28,10 @@ static bool is_join(enum op op)
 /* Tells the waiters of the group about a failure, if there is one, and about the round's end. */
 static void publish(struct world *world, const struct object *group, int news)
 {
+	if (world->round == STILL_IDLE && !is_idle(group))
+		world->round = UNDER_WAY;
+	else if (world->round == UNDER_WAY && is_idle(group))
+		world->round = OVER;
 	for (enum who who = VICTIM; who < ACTORS; who++) {
 		struct party *party = &world->parties[who];
 
@@ -34,7 +43,7 @@ static void publish(struct world *world, const struct object *group, int news)
 			party->may_report |= news & (SAW_CANCEL | SAW_SEATLESS_CANCEL);
 		if (party->phase == WAITING || party->phase == SUPERVISING)
 			party->must_report |= news;
-		if (party->phase == WAITING && live_units(group) + arrears(group) == 0)
+		if (party->phase == WAITING && is_idle(group))
 			party->phase = RELEASED;
 	}
 }
@@ -315,6 +324,18 @@ static void change_moves(const struct world *now, enum who who, enum op op, bool
 		finish(&next, who, result, due);
 }
 
+/* The number may change for no reason, but must if a round has ended. */
+static void round_moves(const struct world *now, enum who who)
+{
+	struct world next = *now;
+
+	if (parts[who].call.op == ROUND)
+		next.round = is_idle(object_of(&next, who)) ? STILL_IDLE : UNDER_WAY;
+	else if (now->round != OVER)
+		finish(&next, who, true, true);
+	finish(&next, who, 0, true);
+}
+
 void group_moves(const struct world *now, enum who who)
 {
 	const struct step *call = &parts[who].call;
@@ -335,6 +356,10 @@ void group_moves(const struct world *now, enum who who)
 		clear_moves(now, who, due);
 	else if (op == COUNT || op == STAT)
 		count_moves(now, who, due);
+	else if (op == ROUND || op == SAME_ROUND)
+		round_moves(now, who);
+	else if (op == IS_IDLE)
+		finish(&next, who, is_idle(group), true);
 	else if (op == CANCELED)
 		finish(&next, who, group->failures.canceled, true);
 	else if (op == CANCEL || (op == FAIL_LAUNCH && !like_fail))

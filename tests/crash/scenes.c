@@ -43,6 +43,13 @@ const struct scenario small_scenes[] = {
          RACE(TRY(A, ACQUIRE), TRY(B, ACQUIRE))},
 	{"remover_forks_and_dies", SEM, 1, SCRIPT(DO(B, ATTACH)),
          RACE(DO(A, UNLINK_UNUSED), DO(A2, SPAWN), DO(A2, KILL)), .then = SCRIPT(DO(B, ACQUIRE))},
+	{"round_number_and_reuse", GROUP, 0, RACE(DO(A, ROUND), DO(B, ADD, 1), DO(B, ADD, -1)),
+         .then = SCRIPT(DO(B, ADD, 1), DO(A, SAME_ROUND))},
+	{"keeper_and_asker", KEPT, 0, SCRIPT(DO(A, LISTEN)),
+         RACE(DO(A, RECEIVE), DO(A, ANSWER), DO(B, ASK, STATUS))},
+	{"keeper_and_two_askers", KEPT, 0, SCRIPT(DO(A, LISTEN)),
+         RACE(DO(B, ASK), DO(C, ASK, WIDE_STATUS))},
+	{"keeper_and_rival", KEPT, 0, SEATED, RACE(DO(A, LISTEN), DO(B, LISTEN))},
 	{0},
 };
 

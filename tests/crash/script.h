@@ -71,6 +71,9 @@ enum op {
 	TAKE_FAILURES, /* returns how many it took */
 	LIMIT,         /* arg: the limit */
 	UNLINK_FINISHED,
+	ROUND,      /* remembers wgp_round() */
+	SAME_ROUND, /* returns whether that is unchanged */
+	IS_IDLE,    /* by wgp_glance() */
 	/* Mutexes, and lock tables for the first three. arg: the index in a table. */
 	LOCK,
 	UNLOCK,
@@ -91,6 +94,11 @@ enum op {
 	/* Mutexes and semaphores. */
 	LEND,
 	PASS_LOAN, /* forks CHILD, which inherits what LEND returned */
+	/* Keepers. A process listens once. ANSWER, ASK and a refused LISTEN close the handle. */
+	LISTEN,
+	RECEIVE, /* returns the status */
+	ANSWER,  /* arg: the result */
+	ASK,     /* arg: the status */
 	/* Done to an actor, not by it. */
 	KILL,
 	STOP,
@@ -117,11 +125,13 @@ enum kind {
 	SEM = WG_TYPE_SEM,
 	TABLE = WG_TYPE_LOCKS,
 	CELL,
-	COND /* a mutex and a condition */
+	COND, /* a mutex and a condition */
+	KEPT  /* a group that is used only to reach keepers */
 };
 
-#define TABLE_SIZE 2
-#define STATUS     3 /* of every reported failure */
+#define TABLE_SIZE  2
+#define STATUS      3    /* of every reported failure */
+#define WIDE_STATUS 1000 /* does not fit in a keeper word */
 
 struct wgi_shared;
 

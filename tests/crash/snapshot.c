@@ -148,7 +148,7 @@ void check_snapshot(void)
 	wg_status *status;
 	char text[160];
 
-	if (subject == CELL)
+	if (subject == CELL || subject == KEPT)
 		return;
 	const int result = wg_stat(OBJECT, &status);
 

@@ -65,6 +65,22 @@ test_a_wait_names_each_failure_once_however_often_it_goes_back() {
 	same "$(grep -c early report)" 1
 }
 
+test_a_timeout_reports_what_has_come_to_a_group_that_had_finished() {
+	wgctl create busy
+	wgctl create broken
+	start_task fetch first
+	spawn wgctl wait -t 3 busy broken fetch 2>report
+	await_waiters fetch 1
+	kill -STOP $!
+	eventually is_stopped $!
+	start_task busy second
+	exits 1 wgctl run --label late broken -- false
+	kill -CONT $!
+	ends $! 124
+	matches report 'second +running'
+	matches report 'late +exit status 1'
+}
+
 test_a_wait_follows_counts_that_pass_to_and_fro() {
 	wgctl create a 1
 	wgctl create b
@@ -98,6 +114,23 @@ test_waiters_that_all_remove_their_groups_all_succeed() {
 
 }
 
+test_a_wait_does_not_take_a_finished_group_for_the_one_that_has_replaced_it() {
+	local removal
+	for removal in 'wait --remove' remove; do
+		rm -f first.*
+		wgctl create --reset parse
+		start_task fetch first
+		spawn wgctl wait fetch parse 2>report
+		await_waiters fetch 1
+		# shellcheck disable=SC2086 # two words
+		wgctl $removal parse
+		exits 1 wgctl run parse -- false
+		end_job first
+		ends $! 125
+		matches report "'parse' was removed"
+	done
+}
+
 # queue_launcher [OPTION...]: one job runs at a limit of 1, and $! is blocked behind it.
 queue_launcher() {
 	rm -f first.*
@@ -124,6 +157,45 @@ test_a_wait_covers_a_launcher_in_the_queue_even_if_it_is_stopped() {
 		matches report 'queued +exit status 3'
 		wgctl create --reset g
 	done
+}
+
+test_a_wait_covers_a_launcher_that_is_still_queued_after_the_limit_was_lifted() {
+	queue_launcher
+	kill -STOP $!
+	eventually is_stopped $!
+	wgctl run -j 0 g -- true
+	end_job first
+	eventually has g .count 0
+	exits 124 wgctl wait -t 50ms g
+	matches err "pid $! +is waiting"
+}
+
+# failed_with_a_queue: g is idle and has failed, and $! is stopped in its queue.
+failed_with_a_queue() {
+	queue_launcher --fail-fast
+	kill -STOP $!
+	eventually is_stopped $!
+	end_job first 3
+	eventually has g .count 0
+}
+
+test_a_wait_that_fails_fast_does_not_remove_a_group_from_under_its_queue() {
+	failed_with_a_queue
+	exits 1 wgctl wait --fail-fast --remove g
+	kill -CONT $!
+	ends $! 125
+	test ! -e ran
+}
+
+test_a_wait_for_any_group_has_the_status_of_the_one_that_it_prints() {
+	failed_with_a_queue
+	wgctl create other 1
+	spawn wgctl wait --any g other >winner 2>report
+	await_waiters other 1
+	eventually matches report 'exit status 3'
+	wgctl "done" other
+	ends $! 0
+	holds winner other
 }
 
 test_a_launcher_that_a_signal_ends_in_the_queue_records_a_failure_and_takes_its_unit() {

@@ -5,8 +5,9 @@
  * The end of one round of each group is not always the end of the work. A job of one group may
  * start another in a group that has already finished, and a launcher in the queue of -j is no task
  * yet. So the wait takes a group up again and again, until it has seen them all finished at one
- * instant, with empty queues. Only a group that is waited for alone and has no limit needs no such
- * proof. Its wait ends with its round, even if the next has begun, as a barrier needs.
+ * instant, with empty queues. Only a group that is waited for alone, with no limit and no queue,
+ * needs no such proof. Its wait ends with its round, even if the next has begun, as a barrier
+ * needs.
  */
 #include <errno.h>
 #include <inttypes.h>
@@ -33,6 +34,7 @@ struct member {
 	wg_group *group;
 	bool has_finished;
 	bool has_failed;
+	bool had_limit;     /* when the wait began */
 	uint64_t accounted; /* how many of its failures we have reported, or found cleared */
 	uint32_t round;
 };
@@ -57,6 +59,27 @@ static bool is_task_failure(int result)
 static bool has_new_failures(const struct member *member)
 {
 	return wgp_glance(member->group).failures > member->accounted;
+}
+
+/* A queue can outlast its limit, since a launcher has to run before it can leave. */
+static bool has_launchers(const struct member *member)
+{
+	wg_status *status = NULL;
+	const bool found = wg_group_status(member->group, &status) == 0 && status->waiting_count;
+
+	wg_status_free(status);
+	return found;
+}
+
+/* Whether its name is now another group's, which is where any new jobs have gone. */
+static bool was_replaced(const struct member *member)
+{
+	wg_status *status = NULL;
+	const bool found =
+		wgp_glance(member->group).is_removed && wg_stat(member->name, &status) == 0;
+
+	wg_status_free(status);
+	return found;
 }
 
 /* Leaves the final state of the bar above whatever is said next. */
@@ -109,9 +132,13 @@ static void report_outstanding(const struct member *member)
 static int report_timeout(struct wait *wait)
 {
 	end_progress(wait);
-	for (size_t i = 0; i < wait->count; i++) {
-		if (!wait->members[i].has_finished)
-			report_outstanding(&wait->members[i]);
+	for (struct member *member = wait->members; member < wait->members + wait->count;
+	     member++) {
+		/* Work may have come to a group since it finished. */
+		if (!member->has_finished || !wgp_glance(member->group).is_idle)
+			report_outstanding(member);
+		else if (has_new_failures(member))
+			report_result(member, -ECANCELED);
 	}
 	return EXIT_TIMED_OUT;
 }
@@ -217,7 +244,8 @@ static bool is_settled(const struct member *member, bool *has_queue)
  * The proof. Each group is seen idle twice, with no round's end in between, so all were idle at the
  * instant between the two looks. A launcher leaves the queue only once it has a task or has
  * recorded its failure, so one that the first look misses is seen by the second. A member that
- * fails the proof is no longer finished.
+ * fails the proof is no longer finished. One that has been replaced fails it, because a job of
+ * another member may have started work under its name, and taking it up again gives the error.
  */
 static bool have_finished_together(const struct wait *wait, struct member *members, size_t count)
 {
@@ -229,7 +257,8 @@ static bool have_finished_together(const struct wait *wait, struct member *membe
 	for (size_t i = 0; i < 2 * count; i++) {
 		struct member *member = &members[i % count];
 
-		member->has_finished = member->has_finished && is_settled(member, &has_queue);
+		member->has_finished = member->has_finished && is_settled(member, &has_queue) &&
+		                       !(count > 1 && was_replaced(member));
 		finished &= member->has_finished;
 	}
 	/* Nothing wakes us when a launcher comes out of the queue, and it may be stopped there. */
@@ -270,7 +299,8 @@ static int await_all(struct wait *wait)
 		wait->unfinished--;
 
 		struct member *const together = any ? member : wait->members;
-		const bool needs_proof = count > 1 || wgp_glance(member->group).limit != 0;
+		const bool needs_proof = count > 1 || member->had_limit ||
+		                         wgp_glance(member->group).limit || has_launchers(member);
 
 		/* It failed while we were not waiting for it, and has been cleared since. */
 		if (result == 0 && needs_proof && has_new_failures(member))
@@ -284,8 +314,10 @@ static int await_all(struct wait *wait)
 		if (!stops && !any && wait->unfinished > 0)
 			continue;
 		if (stops || !needs_proof || have_finished_together(wait, together, count)) {
-			if (any && status != EXIT_ERROR)
+			if (any && status != EXIT_ERROR) {
 				print_name_line(member->name);
+				status = member->has_failed ? EXIT_TASK_FAILED : 0;
+			}
 			break;
 		}
 		if (is_late)
@@ -322,6 +354,7 @@ static int open_members(const struct wait *wait)
 		if (result != 0)
 			return fail_object(member->name, WG_TYPE_GROUP, result);
 		member->accounted = wgp_glance(member->group).cleared;
+		member->had_limit = wgp_glance(member->group).limit != 0;
 	}
 	return 0;
 }
@@ -346,9 +379,10 @@ static int remove_finished(const struct wait *wait, int status)
 {
 	for (size_t i = 0; i < wait->count; i++) {
 		const struct member *member = &wait->members[i];
-		int result = member->has_finished && !has_new_failures(member)
-		                     ? wg_unlink_finished(member->group)
-		                     : 0;
+		/* A launcher that lost its group would make a new one, which has no failure. */
+		const bool is_finished =
+			member->has_finished && !has_launchers(member) && !has_new_failures(member);
+		int result = is_finished ? wg_unlink_finished(member->group) : 0;
 
 		/* A new round may have begun, or another waiter may have been first. */
 		if (result != 0 && result != -EBUSY && result != -EIDRM)

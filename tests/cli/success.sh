@@ -213,6 +213,27 @@ test_a_launcher_that_a_signal_ends_in_the_queue_records_a_failure_and_takes_its_
 	done
 }
 
+test_a_second_signal_does_not_end_a_launcher_before_it_has_recorded_the_first() {
+	queue_launcher
+	kill -STOP $!
+	eventually is_stopped $!
+	kill -HUP $!
+	kill -TERM $!
+	kill -CONT $!
+	ends $! 129
+	end_job first
+	exits 1 wgctl wait g
+	matches err 'queued +exit status 129'
+}
+
+test_a_signal_that_comes_just_before_the_launcher_forks_ends_the_job_too() {
+	need strace
+	local signaled=(strace -o /dev/null -e 'inject=/^(clone3?|fork)$:signal=TERM')
+	"${signaled[@]}" true || skip "cannot trace"
+	exits 143 "${signaled[@]}" wgctl run -b g -- job a
+	exits 1 wgctl wait g
+}
+
 test_a_launcher_in_the_queue_goes_on_through_a_signal_that_it_was_to_ignore() {
 	wgctl run -b -j 1 g -- job first
 	spawn nohup wgctl run g -- true

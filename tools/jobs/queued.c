@@ -4,10 +4,12 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "base/common.h"
+#include "children/signals.h"
 
 static void fill_with_fatal(sigset_t *set)
 {
@@ -54,15 +56,26 @@ int take_fatal_signal(const sigset_t *before)
 	do
 		number = sigtimedwait(&wanted, NULL, &(struct timespec){0});
 	while (number > 0 && is_ignored(number));
-	if (number <= 0)
-		return 0;
-	release_fatal_signals(before);
-	return number;
+	return number > 0 ? number : 0;
+}
+
+void share_fatal_signal(const sigset_t *before, pid_t child)
+{
+	const int number = take_fatal_signal(before);
+	siginfo_t info;
+
+	if (number == 0)
+		return;
+	/* With SIGCHLD ignored, a child that has ended no longer has its pid. */
+	if (waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) == 0)
+		kill(child, number);
+	die_of(number);
 }
 
 void die_of(int number)
 {
 	raise(number);
+	signals_let_through(number);
 	/* PID 1 lives through it. */
 	_exit(EXIT_SIGNAL_BASE + number);
 }

@@ -76,6 +76,14 @@ static int make_task(void *context, int64_t timeout_ns)
 	return wgp_join(job->object.group, job->label, timeout_ns, flags, &job->task);
 }
 
+/* Behind a stopped process, this makes the library record the failure without waiting further. */
+static int hurry_if_signaled(void *context)
+{
+	const struct job *job = context;
+
+	return take_fatal_signal(&job->mask) ? -EINTR : 0;
+}
+
 /* The failure is on record before we leave the queue, so that no wait can pass in between. */
 static int end_if_signaled(void *context)
 {
@@ -84,7 +92,7 @@ static int end_if_signaled(void *context)
 
 	if (number == 0)
 		return 0;
-	wgp_while_waiting(job->object.group, NULL, NULL);
+	wgp_while_waiting(job->object.group, hurry_if_signaled, context);
 	wgp_fail_launch(job->object.group, job->label, EXIT_SIGNAL_BASE + number,
 	                flag_if(job->request, OPT_CLAIM, WG_CLAIM));
 	die_of(number);
@@ -102,6 +110,8 @@ static int try_to_join(struct job *job, int64_t deadline)
 	result = await_turn(job->request, &job->object, deadline, make_task, end_if_signaled, job);
 	if (result < 0)
 		end_if_signaled(job);
+	else if (result > 0)
+		share_fatal_signal(&job->mask, result);
 	release_fatal_signals(&job->mask);
 	return result;
 }

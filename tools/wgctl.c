@@ -111,7 +111,9 @@ static int dispatch(const struct request *request)
 /* The caller may be a loop in a pipeline, whose exit status nobody reads. */
 static void record_refusal(const struct request *request)
 {
-	if (request->name_count > 0 && (request->command->options & OPT_CLAIM) &&
+	const bool has_directory = !request->directory || *request->directory;
+
+	if (request->name_count > 0 && (request->command->options & OPT_CLAIM) && has_directory &&
 	    export_directory(request) == 0)
 		record_refused_launch(request);
 }

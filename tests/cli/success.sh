@@ -275,6 +275,7 @@ test_a_bad_command_line_makes_no_group_and_blames_none_that_it_cannot_be_sure_of
 	exits 125 wgctl run --halt now g -- true
 	exits 125 wgctl lock -t soon now -- true
 	exits 125 wgctl wait -t soon now
+	(cd "$WG_DIR" && ! wgctl run --dir '' now -- true)
 	quietly wgctl wait now
 }
 
@@ -305,6 +306,8 @@ test_create_unique_makes_a_new_object_each_time() {
 test_words_that_seem_to_have_moved_are_warned_of_and_still_obeyed() {
 	exits 0 wgctl run -- cat true
 	matches err "warning: 'cat' follows '--' but is taken as the name"
+	exits 0 wgctl lock -- sh -c true
+	matches err "warning: 'sh' follows '--' but is taken as the name"
 	exits 0 wgctl lock -t 10 min true
 	matches err "warning: 'min' is taken as the name, not as part of the duration '10'"
 	exits 0 wgctl run --label --fail-fast g true
@@ -316,6 +319,9 @@ test_words_that_seem_to_have_moved_are_warned_of_and_still_obeyed() {
 test_words_that_are_beyond_doubt_are_not_warned_of() {
 	quietly wgctl run -- cat -- true
 	quietly wgctl run -- -g true
+	quietly wgctl lock -c true -- l
+	quietly wgctl lock --pid $BASHPID -- l
+	wgctl unlock --pid $BASHPID l
 	quietly wgctl lock -t 10 min -- true
 	quietly wgctl lock -t 10s min true
 	quietly wgctl lock -t 10 min -c true

@@ -190,16 +190,20 @@ static int read_program(struct parser *parser)
 	return 0;
 }
 
-/* A name that "--" or -c follows is beyond doubt. Any other may be a word that has moved. */
+/*
+ * A name that "--" follows is beyond doubt. Any other may be a word that has moved, even before -c:
+ * "lock $EMPTY -- sh -c LINE" is valid too.
+ */
 static int read_name_and_program(struct parser *parser, const char *word, const char *duration)
 {
-	const bool is_sure = *parser->next && **parser->next == '-';
-	int status = parser->met_unknown && !is_next(parser, "--") ? EXIT_ERROR
-	                                                           : read_name(parser, word);
+	const bool is_sure = is_next(parser, "--");
+	const bool has_program = *parser->next && !given(parser->request, OPT_PID | OPT_SHELL_LINE);
+	const bool has_option = *parser->next && **parser->next == '-';
+	int status = parser->met_unknown && !is_sure ? EXIT_ERROR : read_name(parser, word);
 
-	if (!is_sure && parser->options_ended && *word != '-')
+	if (!is_sure && has_program && parser->options_ended && *word != '-')
 		parser->shift = (struct shift){PROGRAM_AS_NAME, word, NULL};
-	else if (!is_sure && duration && is_unit_of(word, duration))
+	else if (!has_option && duration && is_unit_of(word, duration))
 		parser->shift = (struct shift){UNIT_AS_NAME, word, duration};
 	if (status == 0)
 		status = read_program(parser);

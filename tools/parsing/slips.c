@@ -127,8 +127,8 @@ void warn_of_shift(const struct shift *shift)
 {
 	if (shift->kind == PROGRAM_AS_NAME)
 		complain("warning: " QUOTED
-		         " follows '--' but is taken as the name, and the next word "
-		         "as the command (is a variable empty? If not, put '--' after the name)",
+		         " follows '--' but is taken as the name, and the rest as the command "
+		         "(is a variable empty? If not, move the '--' after the name or drop it)",
 		         shift->word);
 	else if (shift->kind == UNIT_AS_NAME)
 		complain("warning: " QUOTED

@@ -268,6 +268,25 @@ test_a_launch_with_a_bad_command_line_is_a_failure_of_its_group() {
 	has g .count 0
 }
 
+# unheard WORD...: wgctl, with a standard error whose reader has gone.
+unheard() {
+	rm -f pipe
+	mkfifo pipe
+	# shellcheck disable=SC2094 # the reader is there only so that the open does not block
+	env --default-signal wgctl "$@" 8<>pipe 2>pipe 8<&-
+}
+
+test_a_message_that_nobody_reads_does_not_end_a_launcher() {
+	local status=0
+	wgctl create g
+	unheard run -b -j '' g -- true || status=$?
+	same $status 125
+	has g .failed 1
+	unheard run -b -- g false
+	exits 1 wgctl wait g
+	has g .failed 2
+}
+
 test_a_bad_command_line_makes_no_group_and_blames_none_that_it_cannot_be_sure_of() {
 	exits 125 wgctl run -b -j '' g -- true
 	no_objects

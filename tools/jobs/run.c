@@ -146,7 +146,7 @@ static int launch(struct job *job)
 	while (retry_if_removed(&retry, &job->object, &result));
 	if (result >= 0)
 		return 0;
-	/* The record comes before the message, which may block or raise SIGPIPE. */
+	/* The record comes before the message, which may block. */
 	record_failed_launch(job, result);
 	return report_join_error(job->request, result);
 }

@@ -3,10 +3,12 @@
 #include "output/error.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/suggest.h"
@@ -25,20 +27,27 @@ void error_mute(void)
 	is_muted = true;
 }
 
+/* A message that nobody reads must not end wgctl, which may have a job to start or to record. */
 __attribute__((format(printf, 1, 0))) static void say(const char *format, va_list arguments,
                                                       bool points_to_help)
 {
 	char message[1024];
+	sigset_t broken_pipe, before;
 
 	if (is_muted)
 		return;
+	sigemptyset(&broken_pipe);
+	sigaddset(&broken_pipe, SIGPIPE);
+	pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
 	vsnprintf(message, sizeof(message), format, arguments);
 	fprintf(stderr, "wgctl: %s%s", command_name, *command_name ? ": " : "");
 	print_escaped(stderr, message);
 	if (points_to_help)
 		fprintf(stderr, " (see 'wgctl %s%s--help')", command_name,
 		        *command_name ? " " : "");
-	fputc('\n', stderr);
+	if (fputc('\n', stderr) == EOF && errno == EPIPE)
+		sigtimedwait(&broken_pipe, NULL, &(struct timespec){0});
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
 void complain(const char *format, ...)

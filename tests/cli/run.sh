@@ -154,7 +154,7 @@ test_a_launch_that_finds_the_directory_full_fails_the_wait() {
 test_a_launch_that_runs_out_of_descriptors_fails_the_wait_once() {
 	local limit status recorded=0
 	export ASAN_OPTIONS=detect_leaks=0 # the leak checker needs descriptors
-	for limit in {7..12}; do
+	for limit in {5..12}; do
 		status=0
 		wgctl create --reset g 1
 		(ulimit -n "$limit" && exec wgctl run -b --claim --tag g true) 2>said || status=$?

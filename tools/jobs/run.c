@@ -100,7 +100,7 @@ static int end_if_signaled(void *context)
 
 static int try_to_join(struct job *job, int64_t deadline)
 {
-	int result = open_group(job);
+	int result = job->object.group ? 0 : open_group(job);
 
 	if (result == 0 && given(job->request, OPT_LIMIT))
 		result = wg_set_limit(job->object.group, (uint32_t)job->request->jobs);
@@ -134,11 +134,14 @@ static void record_failed_launch(const struct job *job, int error)
 static int launch(struct job *job)
 {
 	struct retry retry = retry_within(job->request->timeout_ns);
+
+	/* The group gets the first descriptor, so that a lack of more can be recorded in it. */
+	open_group(job);
+
 	int result = prepare(job);
 
 	if (result != 0) {
-		if (open_group(job) == 0)
-			record_failed_launch(job, 0);
+		record_failed_launch(job, 0);
 		return result;
 	}
 	do

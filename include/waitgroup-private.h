@@ -67,6 +67,12 @@ int wgp_attach_as(void *object, pid_t pid);
  */
 void wgp_while_waiting(void *object, int (*call)(void *context), void *context);
 
+/*
+ * Has a join or fork that fails in the queue, or fails to fork, call this with its error while the
+ * group still shows it. A failure that the call records is thus there before a wait can pass.
+ */
+void wgp_when_refused(wg_group *group, void (*call)(void *context, int error), void *context);
+
 struct wgp_glance {
 	uint64_t failures; /* ever, but for deaths that nobody has found */
 	uint64_t cleared;  /* how many of those have been */
@@ -103,7 +109,8 @@ void wgp_keeper_answer(void *object, int result);
 
 /*
  * Asks the pid's keeper to release, and returns its answer. -ESRCH if there is none, -EALREADY if
- * another asked first, and -EOWNERDEAD if it ended without answering. It stays until the close.
+ * another asked first or the keeper has gone, -EBUSY if a lock is in the way of a status outside 0
+ * to 254, and -EOWNERDEAD if it ended without answering. It stays until the close.
  */
 int wgp_keeper_release(void *object, pid_t pid, int status);
 

@@ -28,6 +28,8 @@ struct wg_group {
 	wgi_u64 supervised_from; /* 1 + `cleared` at the last wgp_join(), or 0 after its leave */
 	_Atomic uint32_t references; /* the caller's, and one for each waitset */
 	struct wgi_list memberships; /* under WGI_LOCK_WAITSETS */
+	void (*when_refused)(void *context, int error);
+	void *refusal_context;
 };
 
 void wgi_group_get(wg_group *group);

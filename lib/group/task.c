@@ -215,6 +215,18 @@ static int take_seat(struct wgi_park *park, struct wgi_seat *seat)
 	return wgi_seat_take_for_child(&park->handle->segment, seat, wgi_park_deadline(park));
 }
 
+void wgp_when_refused(wg_group *group, void (*call)(void *context, int error), void *context)
+{
+	group->when_refused = call;
+	group->refusal_context = context;
+}
+
+static void tell_of_refusal(const wg_group *group, int result)
+{
+	if (result < 0 && group->when_refused)
+		group->when_refused(group->refusal_context, result);
+}
+
 static int step(struct wgi_park *park)
 {
 	struct wait *const wait = wgi_container(park, struct wait, park);
@@ -234,6 +246,7 @@ static int step(struct wgi_park *park)
 		                                    : join->seat->owner);
 	}
 	result = join_in_turn(wait);
+	tell_of_refusal(join->group, result);
 	if (result != WGI_PENDING && wgi_stay_leave(&wait->stay, true)) {
 		wgi_table_expect_vacancy(shared);
 		/* What has refused us may refuse the next too. */
@@ -379,13 +392,14 @@ int wgp_leave(wg_task *task, int status, enum wg_reason reason)
  * There is no child, so the task that was made for it is taken back. The caller gets the error and
  * may try again, which a failure on record would spoil.
  */
-static void undo_join(const struct join *join)
+static void undo_join(const struct join *join, int error)
 {
 	struct wgi_handle *const handle = &join->group->handle;
 	struct wgi_table table;
 
 	if (join->flags & WG_CLAIM)
 		wgi_word_add(&handle->segment.shared->word, 0, 1);
+	tell_of_refusal(join->group, error);
 	if (wgi_table_lock(&table, handle, join->seat, WG_FOREVER, WGI_PARK_IGNORE_REMOVAL) == 0) {
 		wgi_table_withdraw(&table, join->task->index);
 		wgi_table_unlock(&table);
@@ -422,7 +436,7 @@ static pid_t fork_task(wg_group *group, const char *label, int64_t timeout_ns, u
 	if (!result) {
 		result = wgi_seat_fork(&heir, &group->handle.seat);
 		if (result < 0)
-			undo_join(&join);
+			undo_join(&join, result);
 		else
 			name_child(&join, result ? result : group->handle.seat.pid);
 	}

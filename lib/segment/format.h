@@ -49,7 +49,7 @@
 /* Write lock of a process: it is starting a keeper for this pid. */
 #define WGI_BYTE_LAUNCH(pid_namespace, pid) \
 	(WGI_BIT(61) | (uint64_t)(uint32_t)(pid_namespace) << 24 | (uint32_t)(pid))
-/* Read lock in a range for each keeper: someone awaits its answer to a request with this status. */
+/* A range for each keeper, in which an asker locks its status (wait/keeper.c). */
 #define WGI_ASK_BYTES (INT64_C(1) << 32)
 #define WGI_BYTE_ASK(owner, status) \
 	(WGI_BIT(62) | ((owner) >> WGI_SEAT_BITS) % WGI_BIT(29) << 32 | (uint32_t)(status))

@@ -94,7 +94,7 @@ test_a_wait_follows_counts_that_pass_to_and_fro() {
 }
 
 test_waiters_that_all_remove_their_groups_all_succeed() {
-		local pids pid
+	local pids pid
 	for _ in {1..25}; do
 		pids=()
 		rm -f first.*
@@ -111,7 +111,6 @@ test_waiters_that_all_remove_their_groups_all_succeed() {
 		done
 		no_objects
 	done
-
 }
 
 test_a_wait_does_not_take_a_finished_group_for_the_one_that_has_replaced_it() {
@@ -138,6 +137,48 @@ queue_launcher() {
 	started first
 	spawn wgctl run "$@" --label queued g -- sh -c 'touch ran; exit 3'
 	await_waiters g 1
+}
+
+# The launcher is let in when the only task ends, and is refused then.
+test_a_launcher_that_is_refused_after_its_wait_in_the_queue_fails_the_wait() {
+	local launch launcher
+	for _ in {1..10}; do
+		for launch in 'run --claim g true' 'run -b --claim g true' "join --claim --pid $BASHPID g"; do
+			rm -f first.*
+			wgctl create --reset g 1
+			wgctl run -b -j 1 g -- job first
+			# shellcheck disable=SC2086 # several words
+			spawn wgctl $launch 2>said
+			launcher=$!
+			await_waiters g 1
+			spawn wgctl wait g 2>report
+			await_waiters g 2
+			wgctl "done" g
+			end_job first
+			ends $! 1
+			ends $launcher 125
+			has g '[.count, .failed]' '[0,1]'
+		done
+	done
+}
+
+test_a_launcher_that_cannot_fork_after_its_wait_in_the_queue_fails_the_wait() {
+	need strace
+	local launcher
+	export ASAN_OPTIONS=detect_leaks=0 # the leak checker cannot run under strace
+	strace -o /dev/null true || skip "cannot trace a process"
+	wgctl run -b -j 1 g -- job first
+	# Threads are refused too, which the library can do without. The waiter runs after each wake.
+	spawn strace -o /dev/null -e 'inject=/^(clone3?|fork)$:error=EAGAIN' \
+		-e 'inject=/^futex:delay_exit=100000' wgctl run -b g true 2>said
+	launcher=$!
+	await_waiters g 1
+	spawn wgctl wait g 2>report
+	await_waiters g 2
+	end_job first
+	ends $! 1
+	ends $launcher 125
+	has g '[.count, .failed]' '[0,1]'
 }
 
 test_a_wait_covers_a_launcher_in_the_queue_even_if_it_is_stopped() {

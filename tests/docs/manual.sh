@@ -107,7 +107,7 @@ run_shell_example() {
 	stops "$script" '^c\.c[[:blank:]]bad$'
 	stops "$script" 'c\.c +exit status 1$'
 	stand_in cc 'echo "$*" >>started; [ "$2" != c.c ] || kill -KILL $$; exec sleep 150'
-		stops "$script" 'c\.c +exit status 137'
+	stops "$script" 'c\.c +exit status 137'
 	sed '1i set -e' "$script" >strict
 	stops strict 'c\.c +exit status 137'
 
@@ -117,7 +117,6 @@ run_shell_example() {
 		(cd other && PATH=${PATH#*:} sh "$script") || exit; exit 7'
 	export script
 	stops "$script" 'c\.c +exit status 7'
-
 
 	stand_in cc 'echo "$*" >>started; exec sleep 150'
 	sed 's/10m/1s/' "$script" >impatient

@@ -24,6 +24,20 @@ static int open_group(struct hold *hold)
 	return object_open(&hold->object, hold->request, WG_TYPE_GROUP, flags, 0);
 }
 
+/* The unit is left for now, since the last check of the wait may yet claim it. */
+static void abandon(struct hold *hold)
+{
+	if (!hold->is_recorded)
+		wgp_fail_launch(hold->object.group, hold->label, EXIT_ERROR, 0);
+	hold->is_recorded = true;
+}
+
+static void abandon_if_refused(void *hold, int error)
+{
+	if (error != -ETIMEDOUT && error != -EIDRM && error != -ECANCELED)
+		abandon(hold);
+}
+
 static int take(struct hold *hold, int64_t deadline, int (*interrupt)(void *hold))
 {
 	const struct request *request = hold->request;
@@ -33,13 +47,8 @@ static int take(struct hold *hold, int64_t deadline, int (*interrupt)(void *hold
 		result = wg_set_limit(hold->object.group, (uint32_t)request->jobs);
 	if (result != 0)
 		return result;
+	wgp_when_refused(hold->object.group, abandon_if_refused, hold);
 	return await_turn(request, &hold->object, deadline, attempt, interrupt, hold);
-}
-
-/* The unit is left for now, since the last check of the wait may yet claim it. */
-static void abandon(struct hold *hold)
-{
-	wgp_fail_launch(hold->object.group, hold->label, EXIT_ERROR, 0);
 }
 
 /* Work that never became a task must fail the wait, and leave no unit for it to hang on. */
@@ -73,7 +82,10 @@ static int conclude(struct hold *hold, int result)
 			record_failure(hold);
 		return EXIT_ERROR;
 	default:
-		record_failure(hold);
+		if (!hold->is_recorded)
+			record_failure(hold);
+		else if (claims && result != -ERANGE)
+			wg_done(hold->object.group);
 		return result == -ECHILD ? EXIT_ERROR : report_join_error(hold->request, result);
 	}
 }

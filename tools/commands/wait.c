@@ -33,10 +33,13 @@ struct member {
 	const char *name;
 	wg_group *group;
 	bool has_finished;
+	bool has_ever_finished;
 	bool has_failed;
+
 	bool had_limit;     /* when the wait began */
 	uint64_t accounted; /* how many of its failures we have reported, or found cleared */
 	uint32_t round;
+	struct member *next_removed;
 };
 
 struct wait {
@@ -48,6 +51,7 @@ struct wait {
 	unsigned flags;
 	int64_t warn_at;           /* of a job that waits for its own group */
 	wg_waitset *set;           /* NULL for a plain wait on one group, which needs no thread */
+	struct member *removed;    /* those that the set refused for that, and so will not report */
 	struct progress *progress; /* NULL without --progress */
 };
 
@@ -165,9 +169,16 @@ static int64_t least(int64_t a, int64_t b)
 /* Returns 0 or a negative errno. */
 static int take_up(struct wait *wait, struct member *member)
 {
+	const int result =
+		wait->set ? wg_waitset_add(wait->set, member->group, wait->flags, member) : 0;
+
 	member->has_finished = false;
 	wait->unfinished++;
-	return wait->set ? wg_waitset_add(wait->set, member->group, wait->flags, member) : 0;
+	if (result != -EIDRM)
+		return result;
+	member->next_removed = wait->removed;
+	wait->removed = member;
+	return 0;
 }
 
 /* The library cannot wait for an idle group to fail. Returns how soon to look again. */
@@ -207,6 +218,13 @@ static struct member *next_report(struct wait *wait, int *result)
 		warn_if_due(wait);
 
 		int64_t rest = least(take_up_restarted(wait), time_until(wait->warn_at));
+		struct member *const removed = wait->removed;
+
+		if (removed) {
+			wait->removed = removed->next_removed;
+			*result = -EIDRM;
+			return removed;
+		}
 
 		if (wait->progress)
 			rest = least(rest, progress_refresh(wait->progress));
@@ -295,7 +313,11 @@ static int await_all(struct wait *wait)
 			return report_timeout(wait);
 		if (!member)
 			return fail_object(wait->members->name, WG_TYPE_GROUP, result);
-		member->has_finished = true;
+		/* Another waiter's --remove has come between our first look and the proof. */
+		if (result == -EIDRM && member->has_ever_finished &&
+		    wgp_glance(member->group).is_idle && !(count > 1 && was_replaced(member)))
+			result = 0;
+		member->has_finished = member->has_ever_finished = true;
 		wait->unfinished--;
 
 		struct member *const together = any ? member : wait->members;

@@ -36,8 +36,9 @@ struct job {
 	struct shortener command_line;
 	char *tag;
 	struct object object;
-	wg_task *task; /* NULL in the launcher of a background job */
-	sigset_t mask; /* that wgctl was given */
+	wg_task *task;    /* NULL in the launcher of a background job */
+	sigset_t mask;    /* that wgctl was given */
+	bool is_recorded; /* as a failed launch */
 	struct handshake handshake;
 	struct child child;
 	struct failure_watch watch;
@@ -98,6 +99,23 @@ static int end_if_signaled(void *context)
 	die_of(number);
 }
 
+/* A removed group is made again, and the launch goes on there. */
+static void record_failed_launch(void *context, int error)
+{
+	struct job *job = context;
+	const bool has_unit = given(job->request, OPT_CLAIM) && error != -ERANGE;
+	wg_group *group = job->object.group;
+
+	if (!group || job->is_recorded || error == -ETIMEDOUT || error == -EIDRM)
+		return;
+	job->is_recorded = true;
+	/* Announced work that will never come must not keep a wait from ending. */
+	if (error != -ECANCELED)
+		wgp_fail_launch(group, job->label, EXIT_ERROR, has_unit ? WG_CLAIM : 0);
+	else if (has_unit)
+		wg_done(group);
+}
+
 static int try_to_join(struct job *job, int64_t deadline)
 {
 	int result = job->object.group ? 0 : open_group(job);
@@ -106,28 +124,15 @@ static int try_to_join(struct job *job, int64_t deadline)
 		result = wg_set_limit(job->object.group, (uint32_t)job->request->jobs);
 	if (result != 0)
 		return result;
+	wgp_when_refused(job->object.group, record_failed_launch, job);
 	hold_fatal_signals(&job->mask);
 	result = await_turn(job->request, &job->object, deadline, make_task, end_if_signaled, job);
-	if (result < 0)
+	if (result < 0 && !job->is_recorded)
 		end_if_signaled(job);
 	else if (result > 0)
 		share_fatal_signal(&job->mask, result);
 	release_fatal_signals(&job->mask);
 	return result;
-}
-
-static void record_failed_launch(const struct job *job, int error)
-{
-	const bool has_unit = given(job->request, OPT_CLAIM) && error != -ERANGE;
-	wg_group *group = job->object.group;
-
-	if (!group || error == -ETIMEDOUT)
-		return;
-	/* Announced work that will never come must not keep a wait from ending. */
-	if (error != -ECANCELED)
-		wgp_fail_launch(group, job->label, EXIT_ERROR, has_unit ? WG_CLAIM : 0);
-	else if (has_unit)
-		wg_done(group);
 }
 
 /* Returns 0 in the launcher and the supervisor alike, or else an exit status. */

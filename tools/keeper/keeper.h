@@ -12,6 +12,7 @@ struct hold {
 	int64_t began;
 	struct object object;
 	wg_task *task;
+	bool is_recorded; /* as a join that failed */
 	bool owner_died;
 };
 

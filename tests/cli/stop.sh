@@ -348,7 +348,7 @@ test_a_signal_that_ends_the_command_does_not_free_its_worker_from_the_time_limit
 	stops_the_worker HUP 'exit 1' 1 wgctl lock
 	has HUP1 .owner_died true
 	rm "$WG_DIR"/*
-	stops_the_worker TERM 'exit 0' 143 wgctl run
+	stops_the_worker TERM 'exit 0' 0 wgctl run
 	stops_the_worker HUP - 129 sh -c 'job stranger & exec wgctl run "$@"' -
 	started stranger
 	still_runs stranger

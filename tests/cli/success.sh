@@ -399,7 +399,7 @@ test_jobs_that_fill_the_limit_which_they_wait_for_are_warned() {
 	exits 124 wgctl wait -t 1.3 g
 	same "$(<said)" ""
 	end_job b
-	eventually grep -q "warning: 'g' is held by pid" said
+	eventually grep -q "warning: 'g' is held by pid.*fill the limit of -j" said
 	wgctl cancel g
 	exits 1 wgctl wait g
 }

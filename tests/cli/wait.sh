@@ -212,6 +212,13 @@ backend_progress_on_a_pipe_is_a_plain_line_for_each_change() {
 	holds printed ""
 }
 
+test_progress_does_not_count_a_cancel_as_failed_work() {
+	wgctl run -b g job a
+	wgctl cancel g
+	exits 1 wgctl wait --progress g
+	matches err '^1/1 finished, 0 running, 1 failed, '
+}
+
 test_watch_on_a_pipe_prints_a_line_for_each_change() {
 	wgctl add b
 	spawn wgctl watch >lines

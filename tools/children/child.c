@@ -133,7 +133,8 @@ static struct ending interpret(const struct child *child)
 	const int status = outcome->wait_status;
 	const int own = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
 	const int rest = signal_that_ended_the_rest(child);
-	const int signal = status == 0 ? rest : own;
+	/* Only with --tree does the status speak for more than the command. */
+	const int signal = status == 0 && child->tree.whole ? rest : own;
 	struct ending ending = {
 		.status = signal ? EXIT_SIGNAL_BASE + signal : WEXITSTATUS(status),
 		.killed = own || rest || outcome->cause != NOT_STOPPED,

@@ -108,6 +108,13 @@ struct turn {
 	int64_t interval;
 };
 
+static const char *advice_for(enum wg_type type)
+{
+	if (type == WG_TYPE_GROUP)
+		return "jobs that wait like this fill the limit of -j: ";
+	return type == WG_TYPE_SEM ? "jobs that wait like this have all the permits: " : "";
+}
+
 /* One holder of a mutex is enough to keep us out, but any permit or task that ends lets us in. */
 static void look_for_deadlock(struct turn *turn)
 {
@@ -121,8 +128,8 @@ static void look_for_deadlock(struct turn *turn)
 
 	if (pid && (status->type == WG_TYPE_MUTEX || all_owners_wait(status, turn->name))) {
 		complain("warning: '%s' is held by pid %d, an ancestor of this process, which may "
-		         "be waiting for it (use another name for the inner command)",
-		         turn->name, (int)pid);
+		         "be waiting for it (%suse another name for the inner command)",
+		         turn->name, (int)pid, advice_for(status->type));
 	} else if (pid) {
 		/* The other jobs may yet come to wait as we do. */
 		turn->look_at = deadline_after(turn->interval);

@@ -87,7 +87,8 @@ static void add_group(struct totals *totals, struct followed *followed)
 	totals->finished += status->ended + followed->done;
 	totals->running += status->task_count;
 	totals->pending += (uint64_t)status->count - status->task_count;
-	totals->failed += status->failed;
+	/* The ledger counts a cancel as a failure, but it is no unit of work. */
+	totals->failed += status->failed - (status->canceled && status->failed);
 	wg_status_free(status);
 }
 

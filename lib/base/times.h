@@ -17,7 +17,10 @@
 
 /* While an owner could die unseen. It is too short to annoy a person, and costs little. */
 #define WGI_TICK (100 * WGI_MS)
-/* In a queue. With this and a lease, a stopped front is replaced within two ordinary ticks. */
+/*
+ * In a queue. With this and a lease, a stopped front is replaced within two ordinary ticks. A
+ * waiter that has been woken gets as long to run, since a busy machine can need it.
+ */
 #define WGI_QUEUE_TICK (90 * WGI_MS)
 /* Far back in a queue. It can take two to find that all ahead are dead, and two fit in a second. */
 #define WGI_FAR_TICK (450 * WGI_MS)
@@ -43,7 +46,7 @@
 #define WGI_STARVING_AFTER WGI_MS
 /* A group's table promises no order, and a hand-off costs a sleep, so it allows a time slice. */
 #define WGI_TABLE_STARVING_AFTER (20 * WGI_MS)
-/* A waiter that should be running keeps its turn for this long, which a busy machine can need. */
+/* A waiter that seems to be stopped keeps its turn for this long, in case it is only late. */
 #define WGI_LEASE (10 * WGI_MS)
 /* A writer that loses its turn while it waits for readers starts again, so it is given longer. */
 #define WGI_WRITER_LEASE (50 * WGI_MS)

@@ -126,7 +126,7 @@ struct wgi_waiter wgi_queue_enter(struct wgi_queue queue, uint64_t owner, int64_
 
 	if (queue.key)
 		atomic_store(&queue.segment->shared->entries[index].table_waiter.key, queue.key);
-	wgi_waiter_renew(waiter, now);
+	wgi_waiter_renew(waiter, now + WGI_QUEUE_TICK);
 	atomic_store(&waiter.record->since, now);
 	atomic_store(&waiter.record->ticket, waiter.ticket);
 	return waiter;
@@ -249,7 +249,7 @@ struct wgi_rank wgi_queue_rank(struct wgi_queue queue, struct wgi_waiter waiter,
 {
 	const uint32_t top = top_of(queue);
 	const int64_t now = wgi_now();
-	struct wgi_rank rank = {0, true, waiter};
+	struct wgi_rank rank = {.is_front = true, .earliest = waiter};
 	struct front front = {0};
 
 	add_to_front(&front, queue, waiter);
@@ -257,9 +257,12 @@ struct wgi_rank wgi_queue_rank(struct wgi_queue queue, struct wgi_waiter waiter,
 		const struct wgi_waiter other = waiter_at(queue, index);
 
 		if (other.ticket == 0 || other.ticket >= waiter.ticket ||
-		    wgi_waiter_lease_left(other, now) == 0 ||
 		    wgi_owner_is_known_dead(queue.segment, atomic_load(&other.record->owner)))
 			continue;
+		if (wgi_waiter_lease_left(other, now) == 0) {
+			rank.passes_untried |= is_worth_a_wake(other);
+			continue;
+		}
 		rank.ahead++;
 		if (other.ticket < rank.earliest.ticket)
 			rank.earliest = other;
@@ -280,16 +283,19 @@ bool wgi_waiter_wake(struct wgi_waiter waiter)
 	do {
 		if (before == WGI_WAITER_ABSENT)
 			return false;
-		/* It should be running from now on, but a second wake gives it no more time. */
-		if (before != WGI_WAITER_NOTIFIED || wgi_waiter_lease_left(waiter, now) > WGI_LEASE)
-			wgi_waiter_renew(waiter, now);
+		/* It has a tick in which to run, but a second wake gives it no more time. */
+		if (before != WGI_WAITER_NOTIFIED ||
+		    wgi_waiter_lease_left(waiter, now) > WGI_QUEUE_TICK + WGI_LEASE)
+			wgi_waiter_renew(waiter, now + WGI_QUEUE_TICK);
 	} while (!wgi_cas(state, &before, WGI_WAITER_NOTIFIED));
 
 	if (before == WGI_WAITER_ASLEEP && wgi_futex_wake(state, WGI_EVERYONE) == 0) {
 		uint32_t notified = WGI_WAITER_NOTIFIED;
 
-		if (wgi_cas(state, &notified, WGI_WAITER_ABSENT))
+		if (wgi_cas(state, &notified, WGI_WAITER_ABSENT)) {
+			wgi_waiter_renew(waiter, now);
 			return false;
+		}
 	}
 	return (atomic_load(&waiter.record->ticket) & TICKET_MASK) == waiter.ticket;
 }

@@ -32,6 +32,7 @@ struct wgi_rank {
 	uint32_t ahead; /* how many, counted only up to a limit */
 	bool is_front;
 	struct wgi_waiter earliest; /* of those counted */
+	bool passes_untried; /* an earlier waiter has outrun its lease, but has had no wake */
 };
 
 /* The record is NULL when there is no room for one. */

@@ -10,9 +10,10 @@
  * Exclusion and counts never rest on the queue. A process that ignores it, as a running one may
  * when there is something to take, costs only order.
  *
- * Terms. A record's "lease" ends 10 ms after its waiter should next be running: after its sleep
- * will time out, or after a wake. A wake is "answered" unless the kernel had no sleeper for it. The
- * kernel keeps no dead or stopped sleeper, but a waiter may also be just outside its sleep.
+ * Terms. A wake is "answered" unless the kernel had no sleeper for it. The kernel keeps no dead or
+ * stopped sleeper, but a waiter may also be just outside its sleep. A record's "lease" ends 10 ms
+ * after its waiter's sleep will time out, or after a wake that it did not answer. One that has
+ * answered, or is awake, may only be waiting for a busy processor, so its lease lasts 100 ms.
  *
  *     state      meaning                                            set by
  *     AWAKE      it is about to read the object                     the waiter
@@ -76,7 +77,7 @@ void wgi_stay_check(struct wgi_stay *stay)
 	stay->rank = (struct wgi_rank){.is_front = true};
 	if (!stay->self.record || stay->park->ending)
 		return;
-	wgi_waiter_renew(stay->self, wgi_now());
+	wgi_waiter_renew(stay->self, wgi_now() + WGI_QUEUE_TICK);
 	atomic_store(&stay->self.record->state, WGI_WAITER_AWAKE);
 	stay->rank = wgi_queue_rank(stay->queue, stay->self, FAR_BACK);
 }
@@ -84,7 +85,7 @@ void wgi_stay_check(struct wgi_stay *stay)
 /* Whether a waiter ahead may still come for its turn. If so, our sleep ends with its lease. */
 static bool gives_way_to(const struct wgi_stay *stay, struct wgi_waiter ahead)
 {
-	if (!wgi_waiter_wake(ahead) &&
+	if ((!wgi_waiter_wake(ahead) || stay->park->depth != WGI_CHECK_MEMORY) &&
 	    wgi_owner_is_dead(stay->queue.segment, atomic_load(&ahead.record->owner)))
 		return false;
 
@@ -96,6 +97,11 @@ static bool gives_way_to(const struct wgi_stay *stay, struct wgi_waiter ahead)
 
 bool wgi_stay_has_turn(struct wgi_stay *stay)
 {
+	/* On a busy machine it may only be late for its tick. If so, it answers. */
+	if (stay->rank.passes_untried) {
+		wgi_queue_wake_first(stay->queue);
+		stay->rank = wgi_queue_rank(stay->queue, stay->self, WGI_ENTRIES_MAX);
+	}
 	/* Each time round, one more waiter is known to be dead. */
 	while (stay->rank.ahead > 0) {
 		stay->rank = wgi_queue_rank(stay->queue, stay->self, WGI_ENTRIES_MAX);

@@ -45,6 +45,7 @@ test_a_crash_is_named_as_a_shell_names_it() {
 }
 
 test_a_core_dump_is_mentioned() {
+	export ASAN_OPTIONS=disable_coredump=0
 	[[ $(</proc/sys/kernel/core_pattern) != [/\|@]* ]] || skip "cores are sent elsewhere"
 	ulimit -Sc "$(ulimit -Hc)"
 	bash -c 'sh -c "kill -ABRT \$\$"; :' 2>&1 | grep 'core dumped' || skip "may not dump core"

@@ -86,7 +86,7 @@ void failure_watch_end(struct failure_watch *watch)
 	do {
 		pthread_kill(watch->thread, INTERRUPT);
 		clock_gettime(CLOCK_REALTIME, &soon);
-		soon.tv_sec += (soon.tv_nsec + MILLISECOND) / SECOND;
+		soon.tv_sec += (time_t)((soon.tv_nsec + MILLISECOND) / SECOND);
 		soon.tv_nsec = (long)((soon.tv_nsec + MILLISECOND) % SECOND);
 	} while (pthread_timedjoin_np(watch->thread, NULL, &soon) == ETIMEDOUT);
 }

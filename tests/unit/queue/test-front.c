@@ -109,6 +109,53 @@ TEST(release_reaches_the_process_behind_a_stopped_ones_threads, ONCE)
 	for_each_kind(release_behind_stopped_threads);
 }
 
+static int dawdle_if_there_is_a_permit(void *unused)
+{
+	wg_status *status;
+
+	(void)unused;
+	expect_ok(wg_sem_status(sem, &status));
+	if (status->count > 0)
+		sleep_for(PATIENCE);
+	wg_status_free(status);
+	return 0;
+}
+
+static int wait_and_dawdle(void)
+{
+	wgp_while_waiting(sem, dawdle_if_there_is_a_permit, NULL);
+	return do_sem_wait();
+}
+
+/* It may not, if the post comes just as the first waiter ticks and so finds nobody asleep. */
+static bool next_waits_for_a_tick(void)
+{
+	expect_ok(wg_sem_open(NULL, WG_ANONYMOUS, 0, 0, &sem));
+	actor *slow = block(new_process(), wait_and_dawdle);
+	actor *next = block(new_process(), do_sem_wait);
+	const int64_t posted = now();
+
+	expect_ok(wg_sem_post(sem, 1));
+	expect_ok(result_of(next));
+
+	const bool waited = now() - posted >= TICK;
+
+	kill_actor(slow);
+	dismiss_actors();
+	close_objects();
+	return waited;
+}
+
+/* As on a busy machine, where a waiter that has been woken can be a long time in running. */
+TEST(woken_waiter_that_is_slow_to_run_keeps_its_turn_for_a_tick, ONCE)
+{
+	int kept = 0;
+
+	for (int trial = 0; trial < 8; trial++)
+		kept += next_waits_for_a_tick();
+	expect(kept > 4);
+}
+
 static void (*mishap)(actor *who);
 
 static void lose_the_front(void)

@@ -43,7 +43,7 @@ int wgp_group_lend(wg_group *group);
  * A number that no other running task has, and that is below the limit at which this one joined.
  * UINT32_MAX if there was no limit.
  */
-uint32_t wgp_task_slot(const wg_task *task);
+uint32_t wgp_task_slot(const wg_task *pointer);
 
 /*
  * For a handle that holds one permit: the lowest number that no other such holder has. The handle

@@ -79,7 +79,7 @@ static bool yield_unless_banned(void)
 
 	const int64_t taken = wgi_now() - began;
 
-	if (taken > WGI_MOMENT)
+	if (taken > WGI_YIELD_LIMIT)
 		wgi_store_relaxed(&banned_until, began + YIELD_SHARE * wgi_min(taken, WGI_TICK));
 	return true;
 }

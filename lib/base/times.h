@@ -64,6 +64,8 @@
 #define WGI_SPIN_PAYS_WITHIN (5 * WGI_US)
 /* It goes on for as long as a sleeping partner takes to run, or two sleepers would never spin. */
 #define WGI_SPIN_LIMIT (40 * WGI_US)
+/* A longer yield has given a busy process its slice. An interrupt alone takes less. */
+#define WGI_YIELD_LIMIT (600 * WGI_US)
 
 /* Waitsets. */
 

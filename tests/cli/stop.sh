@@ -406,7 +406,7 @@ test_a_stop_reaches_a_descendant_that_hidepid_hides() {
 test_a_stop_says_so_if_it_cannot_find_what_is_left() {
 	local hide=(unshare --mount sh -c 'mount -t tmpfs none /proc && exec "$@"' -)
 	"${hide[@]}" true || skip "cannot mount in a new namespace"
-	"${hide[@]}" wgctl --version || skip "this build needs /proc"
+	! grep -Eq '__[at]san_init' "$WGCTL" || skip "sanitizers need /proc"
 	spawn "${hide[@]}" wgctl run --kill-after 50ms g sh -c 'job worker & wait' 2>said
 	started worker
 	wgctl cancel g

@@ -21,6 +21,7 @@ void shortener_append(struct shortener *shortener, const char *bytes, size_t siz
 		return;
 	/* The last bytes are a window that slides along the rest of the text. */
 	shortener->is_cut = true;
+	/* NOLINTNEXTLINE(bugprone-not-null-terminated-result): the terminator stays where it is */
 	memmove(end - KEPT, end - KEPT + pushed, KEPT - pushed);
 	memcpy(end - pushed, bytes + size - pushed, pushed);
 }

@@ -57,6 +57,9 @@ void wgp_set_label(void *object, const char *label);
 /* The bytes of the file whose locks keep a snapshot's holder alive: its own, and then its loans. */
 void wgp_holder_bytes(const wg_holder_info *holder, uint64_t *first, uint64_t *count);
 
+/* false if a snapshot would show the pid as neither a task nor a holder. It makes no probe. */
+bool wgp_may_own(void *object, pid_t pid);
+
 /* Attaches a handle of any type, and has its tasks, holds and waits reported under another pid. */
 int wgp_attach_as(void *object, pid_t pid);
 

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /* The calls that take a snapshot, by name or through a handle. */
+#include <waitgroup-private.h>
+
+#include "owner/report.h"
 #include "types.h"
 #include "wait/handle.h"
 
@@ -48,4 +51,17 @@ int wg_sem_status(wg_sem *sem, wg_status **status)
 int wg_locks_status(wg_locks *locks, wg_status **status)
 {
 	return status_of(locks, status);
+}
+
+bool wgp_may_own(void *object, pid_t pid)
+{
+	struct wgi_segment *const segment = &((struct wgi_handle *)object)->segment;
+
+	for (uint32_t index = wgi_seat_top(segment); index-- > 0;) {
+		const uint64_t owner = wgi_seat_owner(segment, index);
+
+		if (owner != 0 && wgi_owner_pid(segment, owner) == pid)
+			return true;
+	}
+	return false;
 }

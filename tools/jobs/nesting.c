@@ -115,13 +115,26 @@ static const char *advice_for(enum wg_type type)
 	return type == WG_TYPE_SEM ? "jobs that wait like this have all the permits: " : "";
 }
 
+/* A snapshot probes every waiter, which is too slow for each of a thousand waiters to do. */
+static bool may_wait_for_ancestor(const struct object *object)
+{
+	struct ancestors ancestors;
+
+	list_ancestors(&ancestors, getppid());
+	for (size_t i = 0; i < ancestors.count; i++) {
+		if (wgp_may_own(object_handle(object), ancestors.pids[i]))
+			return true;
+	}
+	return false;
+}
+
 /* One holder of a mutex is enough to keep us out, but any permit or task that ends lets us in. */
 static void look_for_deadlock(struct turn *turn)
 {
 	wg_status *status;
 
 	turn->look_at = WG_FOREVER;
-	if (object_status(turn->object, &status) != 0)
+	if (!may_wait_for_ancestor(turn->object) || object_status(turn->object, &status) != 0)
 		return;
 
 	const pid_t pid = find_own_ancestor(status, turn->name);

@@ -116,13 +116,13 @@ static const char *advice_for(enum wg_type type)
 }
 
 /* A snapshot probes every waiter, which is too slow for each of a thousand waiters to do. */
-static bool may_wait_for_ancestor(const struct object *object)
+static bool may_wait_for_ancestor(void *handle)
 {
 	struct ancestors ancestors;
 
 	list_ancestors(&ancestors, getppid());
 	for (size_t i = 0; i < ancestors.count; i++) {
-		if (wgp_may_own(object_handle(object), ancestors.pids[i]))
+		if (wgp_may_own(handle, ancestors.pids[i]))
 			return true;
 	}
 	return false;
@@ -134,7 +134,8 @@ static void look_for_deadlock(struct turn *turn)
 	wg_status *status;
 
 	turn->look_at = WG_FOREVER;
-	if (!may_wait_for_ancestor(turn->object) || object_status(turn->object, &status) != 0)
+	if (!may_wait_for_ancestor(object_handle(turn->object)) ||
+	    object_status(turn->object, &status) != 0)
 		return;
 
 	const pid_t pid = find_own_ancestor(status, turn->name);
@@ -188,7 +189,7 @@ void warn_if_inside(const char *name, wg_group *group)
 {
 	wg_status *status;
 
-	if (wg_group_status(group, &status) != 0)
+	if (!may_wait_for_ancestor(group) || wg_group_status(group, &status) != 0)
 		return;
 
 	const pid_t pid = find_own_ancestor(status, name);

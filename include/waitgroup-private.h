@@ -45,6 +45,15 @@ int wgp_group_lend(wg_group *group);
  */
 uint32_t wgp_task_slot(const wg_task *pointer);
 
+/* Has a running task reported under the pid of the process that does its work. */
+void wgp_task_set_pid(wg_task *pointer, pid_t pid);
+
+/*
+ * Says that more joins will follow. Until the handle is closed or its process dies, snapshots list
+ * it with the joiners that wait at the limit, though it holds none of them back.
+ */
+int wgp_announce(wg_group *group);
+
 /*
  * For a handle that holds one permit: the lowest number that no other such holder has. The handle
  * keeps it until it releases the permit or dies.
@@ -82,6 +91,8 @@ struct wgp_glance {
 	uint32_t limit;
 	bool is_idle;
 	bool is_removed;
+	bool is_reserved; /* the next vacancy is for a joiner in the queue, which a try would pass
+	                   */
 };
 
 /* What can be told of a group with no system call. */

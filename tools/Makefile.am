@@ -8,6 +8,7 @@ include $(srcdir)/output/sources.am
 include $(srcdir)/parsing/sources.am
 include $(srcdir)/children/sources.am
 include $(srcdir)/jobs/sources.am
+include $(srcdir)/each/sources.am
 include $(srcdir)/keeper/sources.am
 include $(srcdir)/commands/sources.am
 wgctl_SOURCES += wgctl.c

@@ -186,7 +186,7 @@ struct wgp_glance wgp_glance(wg_group *group)
 	const bool is_idle = wgi_word_is_idle(atomic_load(&segment->shared->word));
 	const struct wgi_totals totals = wgi_totals_now(segment->shared);
 
-	return (struct wgp_glance){totals.failed, totals.cleared,
-	                           atomic_load(&segment->shared->limit), is_idle,
-	                           wgi_is_gone(segment)};
+	return (struct wgp_glance){
+		totals.failed, totals.cleared,       atomic_load(&segment->shared->limit),
+		is_idle,       wgi_is_gone(segment), wgi_room_is_reserved(segment->shared)};
 }

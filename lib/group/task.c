@@ -337,6 +337,32 @@ uint32_t wgp_task_slot(const wg_task *pointer)
 	return task && task->limited ? task->index : UINT32_MAX;
 }
 
+void wgp_task_set_pid(wg_task *pointer, pid_t pid)
+{
+	const struct wgi_task *const task = task_of(pointer);
+	struct wgi_entry *const entry = &task->group->handle.segment.shared->entries[task->index];
+
+	atomic_store(&entry->task.pid, wgi_task_pid_field(task->owner, pid));
+}
+
+/* The record is that of a waiter that does not answer and whose lease has ended, so all pass it. */
+int wgp_announce(wg_group *group)
+{
+	const int error = wg_attach(group);
+
+	if (error)
+		return error;
+
+	const int64_t now = wgi_now();
+	const struct wgi_waiter waiter = wgi_queue_enter(wgi_table_joiners(&group->handle.segment),
+	                                                 group->handle.seat.owner, now);
+
+	if (!waiter.record)
+		return -ENOSPC;
+	wgi_waiter_renew(waiter, now - WGI_LEASE);
+	return 0;
+}
+
 static inline int leave(wg_task *pointer, int status, enum wg_reason reason)
 {
 	struct wgi_table table;

@@ -12,6 +12,11 @@ int64_t clock_now(void);
 int64_t deadline_after(int64_t timeout_ns);
 int64_t time_until(int64_t deadline);
 
+static inline int64_t least(int64_t a, int64_t b)
+{
+	return a < b ? a : b;
+}
+
 /* How long a live view should rest after a refresh that began at the given time. */
 int64_t rest_after_refresh(int64_t began);
 

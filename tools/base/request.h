@@ -53,6 +53,13 @@
 #define OPT_VERSION         (UINT64_C(1) << 38)
 #define OPT_WAIT            (UINT64_C(1) << 39)
 #define OPT_UNIQUE          (UINT64_C(1) << 40)
+#define OPT_LOG             (UINT64_C(1) << 41)
+#define OPT_MAX_ARGS        (UINT64_C(1) << 42)
+#define OPT_NAME            (UINT64_C(1) << 43)
+#define OPT_NULL            (UINT64_C(1) << 44)
+#define OPT_RESUME          (UINT64_C(1) << 45)
+#define OPT_RETRIES         (UINT64_C(1) << 46)
+#define OPT_SHOW_COMMANDS   (UINT64_C(1) << 47)
 
 /* A command line that has passed every check of form, with defaults filled in. */
 struct request {
@@ -60,8 +67,11 @@ struct request {
 	uint64_t given;
 	const char *const *names;
 	size_t name_count;
-	char *const *argv; /* the program to run */
+	char *const *argv;  /* the program to run */
+	char *const *items; /* the words after ::: or, without that, NULL */
 	const char *directory;
+	const char *group_name; /* that of --name */
+	const char *log;
 	const char *label; /* fit for the library, in `label_buffer` */
 	const char *whole_label;
 	struct shortener label_buffer;
@@ -70,6 +80,8 @@ struct request {
 	int64_t number; /* the operand after the name */
 	int64_t mode;
 	int64_t jobs;
+	int64_t max_args;
+	int64_t retries;
 	int64_t status;
 	int64_t conflict_status;
 	int64_t timeout_ns;

@@ -34,6 +34,23 @@ static FILE *library_error(void)
 
 static FILE *output, *messages;
 
+static struct {
+	void (*take)(void *context, const char *line, size_t size);
+	void *context;
+} diversion;
+
+void divert_standard_error(void (*take)(void *context, const char *line, size_t size),
+                           void *context)
+{
+	diversion.take = take;
+	diversion.context = context;
+}
+
+bool can_complain(void)
+{
+	return diversion.take || has_room(STDERR_FILENO);
+}
+
 static ssize_t write_output(void *cookie, const char *bytes, size_t size)
 {
 	(void)cookie;
@@ -51,7 +68,10 @@ static ssize_t write_message(void *cookie, const char *bytes, size_t size)
 	for (size_t i = 0; i < size && !error; i++) {
 		line[used++] = bytes[i];
 		if (bytes[i] == '\n' || used == sizeof(line)) {
-			error = write_fully(STDERR_FILENO, line, used);
+			if (diversion.take)
+				diversion.take(diversion.context, line, used);
+			else
+				error = write_fully(STDERR_FILENO, line, used);
 			used = 0;
 		}
 	}

@@ -16,6 +16,14 @@ FILE *standard_output(void);
 /* Parallel jobs share it, so each line is one write. Even fflush() sends no unfinished line. */
 FILE *standard_error(void);
 
+/* Until the next call, lines for stderr go to the function, which must not block. NULL ends that.
+ */
+void divert_standard_error(void (*take)(void *context, const char *line, size_t size),
+                           void *context);
+
+/* Whether a short message would get out, or be diverted, without blocking. */
+bool can_complain(void);
+
 /* Returns false, with errno set, if anything that was printed to stdout has been lost. */
 bool flush_standard_output(void);
 

@@ -10,6 +10,11 @@
 #include <poll.h>
 #include <unistd.h>
 
+bool has_room(int fd)
+{
+	return poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, 0) == 1;
+}
+
 void await_room(int fd)
 {
 	poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, -1);

@@ -3,8 +3,12 @@
 #ifndef WGCTL_WRITE_H
 #define WGCTL_WRITE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <sys/types.h>
+
+/* Whether a short message could be written without blocking. */
+bool has_room(int fd);
 
 /* Sleeps until a write would not block, or would fail. */
 void await_room(int fd);

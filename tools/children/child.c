@@ -13,23 +13,19 @@
 
 #include <errno.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "children/threads.h"
 #include "output/error.h"
 
-static struct ending report_start_failure(const char *program, struct start start)
+static void report_start_failure(const char *program, struct start start)
 {
-	bool missing = start.exec_failed && start.error == ENOENT;
-
 	if (start.exec_failed)
-		complain("cannot run " QUOTED ": %s (check %s)", program, strerror(start.error),
-		         missing ? "its spelling and PATH" : "that it is executable");
+		complain("cannot run " QUOTED ": %s (%s)", program, strerror(start.error),
+		         remedy_for_exec(start.error));
 	else
 		fail_system("cannot start the command", start.error);
-	return (struct ending){.status = missing ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN,
-	                       .reason = WG_REASON_NOT_STARTED};
 }
 
 static struct start start_tree(struct child *child, const struct launch *launch,
@@ -65,14 +61,16 @@ void child_start(struct child *child, const struct request *request, struct chil
 	struct launch launch = {.argv = request->argv,
 	                        .signals = &child->signals,
 	                        .loan = given(request, OPT_CLOSE) ? NO_FD : setup.loan,
+	                        .input = NO_FD,
 	                        .output = {NO_FD, NO_FD}};
 	struct start start;
 
 	*child = (struct child){.request = request, .reaper.socket = NO_FD};
 	if (!given(request, OPT_BACKGROUND))
 		modes_save(&child->modes);
+	relay_init(&child->relay, setup.tag != NULL, given(request, OPT_OUTPUT_SYNC));
 	if (signals_take_over(&child->signals) &&
-	    relay_open(&child->relay, setup.tag, given(request, OPT_OUTPUT_SYNC), launch.output))
+	    feed_open(&child->feed, &child->relay, setup.tag, launch.output))
 		start = start_tree(child, &launch, setup);
 	else
 		start = (struct start){.error = errno};
@@ -80,7 +78,8 @@ void child_start(struct child *child, const struct request *request, struct chil
 	close_once(&launch.output[0]);
 	close_once(&launch.output[1]);
 	if (!start.pid) {
-		child->ending = report_start_failure(request->argv[0], start);
+		report_start_failure(request->argv[0], start);
+		child->ending = ending_of_failed_start(start);
 		child->phase = CHILD_OVER;
 	}
 }
@@ -98,79 +97,14 @@ static bool advance_processes(struct child *child)
 	return tree_advance(&child->tree);
 }
 
-static void report_miss(struct child *child)
-{
-	const struct miss miss = child->tree.miss;
-	const char *program = child->request->argv[0];
-
-	child->tree.miss = (struct miss){0};
-	if (!miss.number || !has_room(STDERR_FILENO))
-		return;
-	if (miss.pid)
-		complain("cannot send signal %d to process %d of " QUOTED
-		         ": %s (signal it as its user or as root)",
-		         miss.number, (int)miss.pid, program, strerror(EPERM));
-	else
-		complain("cannot stop what " QUOTED
-		         " left running: /proc does not show it (end it yourself)",
-		         program);
-}
-
-/*
- * The signal that ended work which the command left behind, or 0. Only wgctl can tell: a signal for
- * the process group may end that work before the reaper has heard of the signal.
- */
-static int signal_that_ended_the_rest(const struct child *child)
-{
-	const struct outcome *outcome = &child->tree.outcome;
-
-	return outcome->cut_short || outcome->orphan_failed ? child->deadly_signal : 0;
-}
-
-static struct ending interpret(const struct child *child)
-{
-	const struct outcome *outcome = &child->tree.outcome;
-	const int status = outcome->wait_status;
-	const int own = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
-	const int rest = signal_that_ended_the_rest(child);
-	/* Only with --tree does the status speak for more than the command. */
-	const int signal = status == 0 && child->tree.whole ? rest : own;
-	struct ending ending = {
-		.status = signal ? EXIT_SIGNAL_BASE + signal : WEXITSTATUS(status),
-		.killed = own || rest || outcome->cause != NOT_STOPPED,
-		.interrupted = child->saw_ctrl_c && signal == SIGINT,
-		.out_of_reach = outcome->out_of_reach,
-		.crash = own == SIGINT || own == SIGPIPE || outcome->died_of_stop ? 0 : own,
-		.dumped_core = own && WCOREDUMP(status),
-	};
-
-	if (outcome->cause == STOPPED_AT_TIME_LIMIT) {
-		ending.status = EXIT_TIMED_OUT;
-		ending.reason = WG_REASON_TIME_LIMIT;
-	} else if (outcome->cause == STOPPED_ON_REQUEST) {
-		const bool undisturbed = outcome->out_of_reach && !outcome->cut_short;
-
-		/* A command that exits 0 when it is told to stop has still not done its work. */
-		if (ending.status == 0 && !undisturbed)
-			ending.status = EXIT_SIGNAL_BASE + SIGTERM;
-		if (!outcome->out_of_reach)
-			ending.reason = WG_REASON_STOPPED;
-	}
-	return ending;
-}
-
 static void advance_printing(struct child *child)
 {
-	struct ending *ending = &child->ending;
-
 	if (child->must_end)
 		relay_limit(&child->relay, child->request->kill_after_ns);
-	if (!relay_finish(&child->relay))
+	if (!feed_has_printed(&child->feed) || !relay_finish(&child->relay, &child->feed.lost))
 		return;
-	/* That SIGPIPE came from the relay's closing its pipe, and is not the cause. */
-	if (child->relay.lost &&
-	    (ending->status == 0 || ending->status == EXIT_SIGNAL_BASE + SIGPIPE))
-		ending->status = EXIT_ERROR;
+	if (child->feed.lost)
+		ending_note_lost_output(&child->ending);
 	child->phase = CHILD_OVER;
 }
 
@@ -200,7 +134,8 @@ static void begin_printing(struct child *child)
 	/* If a signal for the process group has ended the job, our copy may still be unread. */
 	while (signals_receive(&child->signals, &arrival))
 		handle_signal(child, &arrival);
-	child->ending = interpret(child);
+	child->ending = ending_of_tree(&child->tree, child->deadly_signal);
+	child->ending.interrupted &= child->saw_ctrl_c;
 	child->must_end |= child->tree.outcome.cause != NOT_STOPPED;
 	if (child->ending.killed)
 		modes_restore(&child->modes);
@@ -214,14 +149,14 @@ void child_step(struct child *child, int64_t deadline)
 	                                        {child->reaper.socket, POLLIN, 0}};
 	struct arrival arrival;
 
-	relay_prepare_poll(&child->relay, &fds[2]);
+	feed_prepare_poll(&child->feed, &fds[2]);
 	poll_until(fds, LENGTH(fds), due < deadline ? due : deadline);
-	relay_notice(&child->relay, &fds[2]);
+	feed_notice(&child->feed, &fds[2]);
 	if (fds[0].revents && signals_receive(&child->signals, &arrival))
 		handle_signal(child, &arrival);
 	if (child->phase == CHILD_RUNNING && !advance_processes(child))
 		begin_printing(child);
-	report_miss(child);
+	report_miss(&child->tree, child->request->argv[0]);
 	if (child->phase == CHILD_PRINTING)
 		advance_printing(child);
 }
@@ -237,10 +172,10 @@ void child_stop(struct child *child)
 
 int child_conclude(const struct request *request, struct ending ending)
 {
-	if (ending.crash && has_room(STDERR_FILENO))
+	if (ending.crash && can_complain())
 		complain(QUOTED " died of signal %d: %s%s", request->argv[0], ending.crash,
 		         strsignal(ending.crash), ending.dumped_core ? " (core dumped)" : "");
-	if (ending.reason == WG_REASON_TIME_LIMIT && has_room(STDERR_FILENO))
+	if (ending.reason == WG_REASON_TIME_LIMIT && can_complain())
 		complain(QUOTED " ran out of time and %s stopped (raise --time-limit)",
 		         request->argv[0], ending.out_of_reach ? "could not be" : "was");
 	/* bash stops a script at Ctrl-C only if its command died of it, and reports 130 anyway. */

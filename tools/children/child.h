@@ -5,6 +5,7 @@
 
 #include "base/request.h"
 #include "children/descriptors.h"
+#include "children/ending.h"
 #include "children/modes.h"
 #include "children/reaper.h"
 #include "children/relay.h"
@@ -14,17 +15,6 @@ struct child_setup {
 	int loan;        /* a close-on-exec descriptor that keeps what wgctl holds, or NO_FD */
 	bool is_task;    /* only then may child_stop() be called */
 	const char *tag; /* what starts each line of output, or NULL */
-};
-
-/* How a job ended. */
-struct ending {
-	int status;            /* as a shell would give it */
-	enum wg_reason reason; /* for a status other than 0 */
-	bool killed;           /* by a signal, or stopped: its work may be half done */
-	bool interrupted;      /* that signal came from Ctrl-C */
-	bool out_of_reach;     /* some of it could not be stopped, and was waited for */
-	int crash;             /* the signal that killed the command, if a shell would name it */
-	bool dumped_core;
 };
 
 enum child_phase { CHILD_RUNNING, CHILD_PRINTING, CHILD_OVER };
@@ -39,6 +29,7 @@ struct child {
 	struct tree tree;
 	struct reaper reaper;
 	struct relay relay;
+	struct feed feed;
 	struct modes modes;
 	bool alone; /* every descendant of wgctl belongs to the job */
 	bool saw_ctrl_c;

@@ -47,10 +47,8 @@
 
 struct process {
 	pid_t pid;
-	int directory; /* NO_FD unless /proc shows that it is a descendant */
-	pid_t *children;
-	size_t count;
-	size_t capacity;
+	int directory;          /* NO_FD unless /proc shows that it is a descendant */
+	struct buffer children; /* of pid_t */
 	size_t visited;
 };
 
@@ -66,16 +64,7 @@ struct walk {
 
 static void add_child(struct process *process, pid_t pid)
 {
-	if (process->count == process->capacity) {
-		size_t capacity = 2 * process->capacity + 16;
-		pid_t *larger = realloc(process->children, capacity * sizeof(*larger));
-
-		if (!larger)
-			return;
-		process->children = larger;
-		process->capacity = capacity;
-	}
-	process->children[process->count++] = pid;
+	buffer_append(&process->children, &pid, sizeof(pid));
 }
 
 /* The file holds numbers, each followed by a space. */
@@ -157,12 +146,14 @@ static bool send_signal(const struct walk *walk, const struct process *process, 
 	       kill(process->pid, number) == 0;
 }
 
+bool was_terminated(const unsigned char *done, pid_t pid)
+{
+	return done && pid < PID_LIMIT && (done[pid / CHAR_BIT] >> pid % CHAR_BIT & 1);
+}
+
 static void visit(struct walk *walk, pid_t pid)
 {
-	unsigned char *done = walk->done && pid < PID_LIMIT ? &walk->done[pid / CHAR_BIT] : NULL;
-	const unsigned char bit = (unsigned char)(1u << pid % CHAR_BIT);
-
-	if (walk->depth == DEPTH_MAX || (done && (*done & bit)))
+	if (walk->depth == DEPTH_MAX || was_terminated(walk->done, pid))
 		return;
 
 	struct process process = {.pid = pid, .directory = procfs_open(pid, ".")};
@@ -173,8 +164,8 @@ static void visit(struct walk *walk, pid_t pid)
 		close_once(&process.directory);
 	if (send_signal(walk, &process, walk->number)) {
 		walk->sweep.reached = true;
-		if (done) {
-			*done |= bit;
+		if (walk->done && pid < PID_LIMIT) {
+			walk->done[pid / CHAR_BIT] |= (unsigned char)(1u << pid % CHAR_BIT);
 			send_signal(walk, &process, SIGCONT);
 		}
 	} else if (errno == EPERM && !walk->sweep.refused) {
@@ -184,42 +175,68 @@ static void visit(struct walk *walk, pid_t pid)
 		walk->path[walk->depth++] = process;
 }
 
-static struct sweep signal_all(int number, unsigned char *done)
+/* Puts this process at the start of the path, with its children or else the roots. */
+static bool begin_walk(struct walk *walk, const struct roots *roots)
 {
-	struct walk walk = {.number = number, .done = done};
-	struct process *self = &walk.path[0];
+	struct process *self = &walk->path[0];
 	pid_t parent;
 
 	self->directory = open("/proc/self", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (self->directory < 0)
-		return walk.sweep;
-	walk.has_pidfds = send_through(self->directory, 0);
-	walk.kernel_lists_children = access("/proc/thread-self/children", R_OK) == 0;
-	if (read_pids(self->directory, &self->pid, &parent))
-		list_children(&walk, self);
-	walk.depth = 1;
+		return false;
+	walk->has_pidfds = send_through(self->directory, 0);
+	walk->kernel_lists_children = access("/proc/thread-self/children", R_OK) == 0;
+	walk->depth = 1;
+	if (!read_pids(self->directory, &self->pid, &parent))
+		return true;
+	if (roots)
+		buffer_append(&self->children, roots->pids, roots->count * sizeof(pid_t));
+	else
+		list_children(walk, self);
+	return true;
+}
+
+pid_t list_own_children(struct buffer *pids)
+{
+	struct walk walk = {0};
+	struct process *self = &walk.path[0];
+
+	if (!begin_walk(&walk, NULL))
+		return 0;
+	buffer_append(pids, self->children.bytes, self->children.size);
+	buffer_free(&self->children);
+	close(self->directory);
+	return self->pid;
+}
+
+static struct sweep signal_all(const struct roots *roots, int number, unsigned char *done)
+{
+	struct walk walk = {.number = number, .done = done};
+
+	begin_walk(&walk, roots);
 	while (walk.depth > 0) {
 		struct process *last = &walk.path[walk.depth - 1];
+		const pid_t *children = (void *)last->children.bytes;
 
-		if (last->visited < last->count) {
-			visit(&walk, last->children[last->visited++]);
+		if (last->visited < last->children.size / sizeof(pid_t)) {
+			visit(&walk, children[last->visited++]);
 		} else {
 			close(last->directory);
-			free(last->children);
+			buffer_free(&last->children);
 			walk.depth--;
 		}
 	}
 	return walk.sweep;
 }
 
-struct sweep descendants_signal(int number)
+struct sweep descendants_signal(const struct roots *roots, int number)
 {
-	return signal_all(number, NULL);
+	return signal_all(roots, number, NULL);
 }
 
-struct sweep descendants_terminate(unsigned char **done)
+struct sweep descendants_terminate(const struct roots *roots, unsigned char **done)
 {
 	if (!*done)
 		*done = calloc(PID_LIMIT / CHAR_BIT, 1);
-	return *done ? signal_all(SIGTERM, *done) : (struct sweep){0};
+	return *done ? signal_all(roots, SIGTERM, *done) : (struct sweep){0};
 }

@@ -4,7 +4,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <sys/select.h>
 #include <unistd.h>
 
@@ -43,6 +42,15 @@ void close_once(int *fd)
 	if (*fd != NO_FD)
 		close(*fd);
 	*fd = NO_FD;
+}
+
+struct rlimit raise_descriptor_limit(void)
+{
+	struct rlimit given = {RLIM_INFINITY, RLIM_INFINITY};
+
+	getrlimit(RLIMIT_NOFILE, &given);
+	setrlimit(RLIMIT_NOFILE, &(struct rlimit){given.rlim_max, given.rlim_max});
+	return given;
 }
 
 struct selection {
@@ -88,9 +96,4 @@ void close_inherited(bool keep_output)
 void close_all_but(const int *kept, size_t count)
 {
 	close_selected(&(struct selection){kept, count, false});
-}
-
-bool has_room(int fd)
-{
-	return poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, 0) == 1;
 }

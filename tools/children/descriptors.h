@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <sys/resource.h>
 
 #define NO_FD (-1)
 
@@ -23,12 +24,12 @@ bool open_pipe(int ends[2]);
 /* Closes *fd unless it is NO_FD, and makes it NO_FD. */
 void close_once(int *fd);
 
+/* Raises the soft limit on descriptors to the hard one, and returns the limits as they were. */
+struct rlimit raise_descriptor_limit(void);
+
 /* Closes what came through exec, apart from standard output and error if they are to be kept. */
 void close_inherited(bool keep_output);
 
 void close_all_but(const int *kept, size_t count);
-
-/* Whether a short message could be written without blocking. */
-bool has_room(int fd);
 
 #endif

@@ -80,15 +80,13 @@ static enum outlet_kind classify(int fd, unsigned *terminal)
 	return S_ISREG(file.st_mode) ? OUTLET_FILE : OUTLET_DEVICE;
 }
 
-void outlet_open(struct outlet *outlet, int fd, const char *tag)
+void outlet_open(struct outlet *outlet, int fd, bool is_tagged)
 {
 	unsigned terminal = 0;
 	const enum outlet_kind kind = classify(fd, &terminal);
 
 	*outlet = (struct outlet){
 		.fd = fd,
-		.tag = tag,
-		.last = '\n',
 		.kind = kind,
 		.turn = {.fd = fd, .first = FIRST_LOCK_BYTE + terminal * (TURN_RANGE + FLAG_RANGE)},
 		/* Any start will do that another job is unlikely to have. */
@@ -96,7 +94,7 @@ void outlet_open(struct outlet *outlet, int fd, const char *tag)
 		.reader = NO_FD,
 	};
 	/* Untagged output may be any bytes, to which no newline must be added. */
-	if (kind == OUTLET_FILE && tag) {
+	if (kind == OUTLET_FILE && is_tagged) {
 		const char *path = fd == STDOUT_FILENO ? "/proc/self/fd/1" : "/proc/self/fd/2";
 
 		outlet->reader = above_standard(open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC));
@@ -119,32 +117,34 @@ static off_t first_flag(const struct outlet *outlet)
 	return outlet->turn.first + TURN_RANGE;
 }
 
-static void remove_flag(struct outlet *outlet)
+static void remove_flag(struct writer *writer)
 {
-	if (outlet->flag)
-		set_lock(outlet->fd, F_OFD_SETLK, F_UNLCK, outlet->flag, 1);
-	outlet->flag = 0;
+	if (writer->flag)
+		set_lock(writer->outlet->fd, F_OFD_SETLK, F_UNLCK, writer->flag, 1);
+	writer->flag = 0;
 }
 
 /* Flags lie on even bytes, because the kernel would merge two that touch. */
-static void set_flag(struct outlet *outlet)
+static void set_flag(struct writer *writer)
 {
+	struct outlet *const outlet = writer->outlet;
 	const off_t flag = first_flag(outlet) + (off_t)outlet->flag_count++ * 2 % FLAG_RANGE;
 	const bool is_set = set_lock(outlet->fd, F_OFD_SETLK, F_WRLCK, flag, 1);
 
-	remove_flag(outlet);
-	outlet->flag = is_set ? flag : 0;
+	remove_flag(writer);
+	writer->flag = is_set ? flag : 0;
 }
 
-static uint64_t sum_others_flags(const struct outlet *outlet)
+static uint64_t sum_others_flags(const struct writer *writer)
 {
+	const struct outlet *const outlet = writer->outlet;
 	const off_t end = first_flag(outlet) + FLAG_RANGE;
 	struct flock flag;
 	uint64_t sum = 0;
 
 	for (off_t from = first_flag(outlet);
 	     find_lock(outlet->fd, from, end, &flag) && flag.l_len == 1; from = flag.l_start + 1)
-		sum += flag.l_start == outlet->flag ? 0 : (uint64_t)flag.l_start;
+		sum += flag.l_start == writer->flag ? 0 : (uint64_t)flag.l_start;
 	return sum;
 }
 
@@ -159,42 +159,47 @@ static off_t file_position(const struct outlet *outlet)
 }
 
 /* Whether we have left a line open, and another writer has come since. */
-static bool was_cut_off(const struct outlet *outlet)
+static bool was_cut_off(const struct writer *writer)
 {
+	const struct outlet *const outlet = writer->outlet;
 	struct flock flag;
 
-	if (outlet->last == '\n')
+	if (writer->last == '\n')
 		return false;
 	if (outlet->reader != NO_FD)
-		return file_position(outlet) != outlet->left_at;
-	return outlet->flag && !find_lock(outlet->fd, outlet->flag, outlet->flag + 1, &flag);
+		return file_position(outlet) != writer->left_at;
+	return writer->flag && !find_lock(outlet->fd, writer->flag, writer->flag + 1, &flag);
 }
 
-static bool has_others_line(struct outlet *outlet)
+static bool has_others_line(struct writer *writer)
 {
+	const struct outlet *const outlet = writer->outlet;
+
 	if (outlet->reader != NO_FD) {
 		const off_t position = file_position(outlet);
 		char byte;
 
-		return position > 0 && (outlet->last == '\n' || position != outlet->left_at) &&
+		return position > 0 && (writer->last == '\n' || position != writer->left_at) &&
 		       pread(outlet->reader, &byte, 1, position - 1) == 1 && byte != '\n';
 	}
 
-	const uint64_t sum = has_flags(outlet) ? sum_others_flags(outlet) : 0;
+	const uint64_t sum = has_flags(outlet) ? sum_others_flags(writer) : 0;
 
-	return sum != 0 && sum != outlet->flags_seen;
+	return sum != 0 && sum != writer->flags_seen;
 }
 
-int outlet_end_others_line(struct outlet *outlet)
+static int end_others_line(struct writer *writer)
 {
-	if (!has_others_line(outlet))
+	const struct outlet *const outlet = writer->outlet;
+
+	if (!has_others_line(writer))
 		return 0;
 
 	int error = write_fully(outlet->fd, "\n", 1);
 
 	if (!error && has_flags(outlet)) {
 		set_lock(outlet->fd, F_OFD_SETLK, F_UNLCK, first_flag(outlet), FLAG_RANGE);
-		outlet->flags_seen = sum_others_flags(outlet);
+		writer->flags_seen = sum_others_flags(writer);
 	}
 	return error;
 }
@@ -210,55 +215,59 @@ static size_t piece_size(const struct outlet *outlet, const char *bytes, size_t 
 }
 
 /* Makes one write, with the flag set for as long as it could leave a line open. */
-static ssize_t write_piece(struct outlet *outlet, const char *bytes, size_t size)
+static ssize_t write_piece(struct writer *writer, const char *bytes, size_t size)
 {
+	struct outlet *const outlet = writer->outlet;
+
 	size = piece_size(outlet, bytes, size);
 	if (outlet->kind == OUTLET_TERMINAL_OR_SOCKET ||
 	    (outlet->kind == OUTLET_PIPE && bytes[size - 1] != '\n'))
-		set_flag(outlet);
+		set_flag(writer);
 
 	ssize_t written = write_some(outlet->fd, bytes, size);
 
 	if (written < 0)
 		return written;
 	atomic_store(&outlet->wrote, true);
-	outlet->last = bytes[written - 1];
-	if (outlet->last == '\n')
-		remove_flag(outlet);
+	writer->last = bytes[written - 1];
+	if (writer->last == '\n')
+		remove_flag(writer);
 	else if (outlet->reader != NO_FD)
-		outlet->left_at = lseek(outlet->fd, 0, SEEK_CUR);
+		writer->left_at = lseek(outlet->fd, 0, SEEK_CUR);
 	return written;
 }
 
 /* Returns how many of the bytes it has dealt with, or -1 with errno set. */
-static ssize_t advance(struct outlet *outlet, const char *bytes, size_t size)
+static ssize_t advance(struct writer *writer, const char *bytes, size_t size)
 {
+	struct outlet *const outlet = writer->outlet;
+
 	/* A write that slept would go on after a suspension, whoever has had a turn since. */
 	if (outlet->kind == OUTLET_PIPE)
 		await_room(outlet->fd);
 	turn_keep(&outlet->turn);
 
 	/* The newline that another job has given our line stands for our own. */
-	if (outlet->tag && (*bytes == '\n' || *bytes == '\r') && was_cut_off(outlet)) {
-		outlet->last = *bytes;
+	if (writer->tag && (*bytes == '\n' || *bytes == '\r') && was_cut_off(writer)) {
+		writer->last = *bytes;
 		return 1;
 	}
-	if ((errno = outlet_end_others_line(outlet)) != 0)
+	if ((errno = end_others_line(writer)) != 0)
 		return -1;
 	/* After a carriage return, the bytes begin with the tag. */
-	if (outlet->tag && outlet->last != '\r' && was_cut_off(outlet)) {
+	if (writer->tag && writer->last != '\r' && was_cut_off(writer)) {
 		if (has_flags(outlet))
-			set_flag(outlet);
-		if ((errno = write_fully(outlet->fd, outlet->tag, strlen(outlet->tag))) != 0)
+			set_flag(writer);
+		if ((errno = write_fully(outlet->fd, writer->tag, strlen(writer->tag))) != 0)
 			return -1;
 	}
-	return write_piece(outlet, bytes, size);
+	return write_piece(writer, bytes, size);
 }
 
-int outlet_write(struct outlet *outlet, const char *bytes, size_t size)
+int writer_write(struct writer *writer, const char *bytes, size_t size)
 {
 	while (size > 0) {
-		ssize_t done = advance(outlet, bytes, size);
+		ssize_t done = advance(writer, bytes, size);
 
 		if (done < 0)
 			return errno;
@@ -268,18 +277,18 @@ int outlet_write(struct outlet *outlet, const char *bytes, size_t size)
 	return 0;
 }
 
-void outlet_lock(struct outlet *outlet)
+void writer_lock(struct writer *writer)
 {
-	if (outlet->kind != OUTLET_DEVICE)
-		turn_take(&outlet->turn);
+	if (writer->outlet->kind != OUTLET_DEVICE)
+		turn_take(&writer->outlet->turn);
 }
 
-void outlet_unlock(struct outlet *outlet)
+void writer_unlock(struct writer *writer)
 {
 	/* Untagged output that is complete is left as it is, with a last newline or without. */
-	if (!outlet->tag)
-		remove_flag(outlet);
-	turn_end(&outlet->turn);
+	if (!writer->tag)
+		remove_flag(writer);
+	turn_end(&writer->outlet->turn);
 }
 
 /* A reader may take less than a write's worth, or be busy with what another job writes. */

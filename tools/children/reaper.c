@@ -33,7 +33,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/common.h"
 #include "children/descriptors.h"
 
@@ -60,10 +59,8 @@ static void outlive_wgctl(struct tree *tree)
 {
 	if (tree->command)
 		kill(tree->command, SIGKILL);
-	if (tree->whole && tree->is_task) {
-		tree->stopping = true;
-		tree->kill_at = clock_now();
-	}
+	if (tree->whole && tree->is_task)
+		tree_kill(tree);
 }
 
 /* Returns false at end of file. */

@@ -1,29 +1,26 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Carrying a job's output through wgctl, for --tag and --output-sync.
+ * Carrying jobs' output through wgctl, for --tag and --output-sync.
  *
- * If standard output and error lead to one place, the job gets one pipe for both, since nothing
- * else keeps their order. Otherwise each has its own, and neither waits for the other's reader.
+ * If standard output and error lead to one place, a job gets one pipe for both, since nothing else
+ * keeps their order. Otherwise each has its own, and neither waits for the other's reader.
  *
- * A write blocks for as long as the reader likes, and a shared output must not be made
- * non-blocking. So each pipe is copied by a thread, and signals, cancels and time limits are served
- * meanwhile. The thread starts at the first byte, and a silent job never has one.
- *
- * When the job is over, what it wrote is printed before its task ends. A daemon that it left behind
- * may still have the pipes. Waiting for that would hold the task, and closing them would kill the
- * daemon at its next write, so another process carries on until they are closed.
+ * The main thread watches a pipe until its first byte, and then hands it to the output's copier
+ * (copier.c). So a silent job costs no thread. When a job is over, what it wrote is printed before
+ * its task ends.
  */
 #include "children/relay.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sys/eventfd.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #include <waitgroup.h>
 
 #include "base/clock.h"
 #include "base/common.h"
+#include "base/write.h"
 #include "children/descriptors.h"
 #include "output/error.h"
 
@@ -33,12 +30,101 @@
 /* How often such a job looks whether its output is being read. */
 #define LOOK_EVERY (100 * MILLISECOND)
 
-static bool open_source(struct stream *stream, int *end)
+void relay_init(struct relay *relay, bool is_tagged, bool sync)
+{
+	const bool is_used = is_tagged || sync;
+
+	*relay = (struct relay){.patience_ns = WG_FOREVER, .wake_at = WG_FOREVER};
+	relay->is_merged = is_used && outlet_is_same(STDOUT_FILENO, STDERR_FILENO);
+	for (int i = 0; i < RELAY_STREAMS; i++) {
+		copier_init(&relay->copiers[i], STDOUT_FILENO + i, is_tagged, sync);
+		relay->has_pipe[i] = is_used && fcntl(STDOUT_FILENO + i, F_GETFD) == 0;
+	}
+	relay->has_pipe[1] &= !relay->is_merged;
+}
+
+/* Output that is held for the sake of sync may need a file as well. */
+unsigned relay_descriptors_per_job(const struct relay *relay)
+{
+	const unsigned pipes = (unsigned)relay->has_pipe[0] + relay->has_pipe[1];
+
+	return relay->copiers[0].sync ? 2 * pipes : pipes;
+}
+
+static void take_message(void *context, const char *line, size_t size)
+{
+	struct relay *const relay = context;
+
+	if ((relay->has_given_up ||
+	     !copier_say(&relay->copiers[relay->is_merged ? 0 : 1], line, size)) &&
+	    has_room(STDERR_FILENO))
+		write_fully(STDERR_FILENO, line, size);
+}
+
+void relay_carry_messages(struct relay *relay)
+{
+	divert_standard_error(take_message, relay);
+}
+
+size_t relay_backlog(const struct relay *relay)
+{
+	return copier_backlog(&relay->copiers[0]) + copier_backlog(&relay->copiers[1]);
+}
+
+void relay_limit(struct relay *relay, int64_t timeout_ns)
+{
+	if (timeout_ns < relay->patience_ns)
+		relay->patience_ns = timeout_ns < LEAST_PATIENCE ? LEAST_PATIENCE : timeout_ns;
+}
+
+/* It counts its looks, so that time spent suspended along with the reader does not count. */
+static bool has_lost_patience(struct relay *relay)
+{
+	if (relay->has_given_up || relay->patience_ns == WG_FOREVER)
+		return relay->has_given_up;
+	if (relay->wake_at == WG_FOREVER)
+		relay->wake_at = deadline_after(LOOK_EVERY);
+	if (time_until(relay->wake_at) > 0)
+		return false;
+	relay->wake_at = deadline_after(LOOK_EVERY);
+	relay->unread_ns += LOOK_EVERY;
+	for (int i = 0; i < RELAY_STREAMS; i++) {
+		if (copier_is_being_read(&relay->copiers[i]))
+			relay->unread_ns = 0;
+	}
+	relay->has_given_up = relay->unread_ns >= relay->patience_ns;
+	return relay->has_given_up;
+}
+
+static void complain_of_relay(int error)
+{
+	if (can_complain())
+		fail_system("output was lost: cannot relay it", error);
+}
+
+bool relay_finish(struct relay *relay, bool *lost)
+{
+	bool is_closed = true;
+
+	for (int i = 0; i < RELAY_STREAMS; i++)
+		is_closed &= copier_close(&relay->copiers[i]);
+	if (!is_closed && !has_lost_patience(relay))
+		return false;
+	divert_standard_error(NULL, NULL);
+	for (int i = 0; i < RELAY_STREAMS; i++) {
+		const int error = copier_serve_daemons(&relay->copiers[i]);
+
+		if (error)
+			complain_of_relay(error);
+		*lost |= error != 0;
+	}
+	return true;
+}
+
+static bool open_source(int *source, int *end)
 {
 	int pipe[2];
 
-	if (fcntl(stream->target, F_GETFD) != 0)
-		return true;
 	if (!open_pipe(pipe))
 		return false;
 	/*
@@ -47,231 +133,137 @@ static bool open_source(struct stream *stream, int *end)
 	 * holder.
 	 */
 	fchmod(pipe[1], S_IRUSR | S_IWUSR | S_IWGRP | S_IWOTH);
-	stream->source = pipe[0];
+	*source = pipe[0];
 	*end = pipe[1];
 	return true;
 }
 
-bool relay_open(struct relay *relay, const char *tag, bool sync, int ends[RELAY_STREAMS])
-{
-	*relay =
-		(struct relay){.job_over = NO_FD, .patience_ns = WG_FOREVER, .wake_at = WG_FOREVER};
-	for (int i = 0; i < RELAY_STREAMS; i++) {
-		ends[i] = NO_FD;
-		relay->copiers[i].relay = relay;
-		stream_init(&relay->copiers[i].stream, STDOUT_FILENO + i, tag, sync);
-	}
-	if (!tag && !sync)
-		return true;
-	if (!open_source(&relay->copiers[0].stream, &ends[0]))
-		return false;
-	if (!outlet_is_same(STDOUT_FILENO, STDERR_FILENO))
-		return open_source(&relay->copiers[1].stream, &ends[1]);
-	ends[1] = fcntl(ends[0], F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-	return ends[1] >= 0;
-}
-
-static void *end_thread(struct copier *copier)
-{
-	atomic_store(&copier->done, true);
-	wake_main_thread();
-	return NULL;
-}
-
-static void *copy(void *argument)
-{
-	struct copier *const copier = argument;
-	struct stream *const stream = &copier->stream;
-
-	/* poll() ignores a pipe that has been closed, and then waits for the job alone. */
-	for (;;) {
-		struct pollfd fds[] = {{copier->relay->job_over, POLLIN, 0},
-		                       {stream->source, POLLIN, 0}};
-
-		poll(fds, LENGTH(fds), -1);
-		if (fds[0].revents)
-			break;
-		if (fds[1].revents)
-			stream_pump(stream);
-	}
-	stream_finish(stream);
-	return end_thread(copier);
-}
-
-static void *report_error(void *argument)
-{
-	struct copier *const copier = argument;
-
-	stream_complain(&copier->stream, copier->relay->failed);
-	return end_thread(copier);
-}
-
-static void give_up(struct copier *copier, int error)
-{
-	if (has_room(STDERR_FILENO))
-		fail_system("output was lost: cannot relay it", error);
-	copier->relay->lost = true;
-	close_once(&copier->stream.source);
-}
-
-static void start_copier(struct copier *copier, void *(*work)(void *))
-{
-	stream_open(&copier->stream);
-	atomic_store(&copier->done, false);
-
-	int error = start_thread(&copier->thread, work, copier);
-
-	copier->has_thread = !error;
-	if (error) {
-		stream_close(&copier->stream);
-		give_up(copier, error);
-	}
-}
-
-static void start_copying(struct relay *relay, struct copier *copier)
-{
-	if (relay->job_over == NO_FD)
-		relay->job_over = above_standard(eventfd(0, EFD_CLOEXEC));
-	if (relay->job_over == NO_FD)
-		give_up(copier, errno);
-	else
-		start_copier(copier, copy);
-}
-
-/* The pipe that the main thread is to watch for a first byte, or NO_FD. */
-static int silent_source(const struct copier *copier)
-{
-	return copier->has_thread || copier->relay->finishing ? NO_FD : copier->stream.source;
-}
-
-void relay_prepare_poll(const struct relay *relay, struct pollfd fds[RELAY_STREAMS])
+void feed_discard(struct feed *feed)
 {
 	for (int i = 0; i < RELAY_STREAMS; i++)
-		fds[i] = (struct pollfd){silent_source(&relay->copiers[i]), POLLIN, 0};
+		close_once(&feed->silent[i]);
 }
 
-void relay_notice(struct relay *relay, const struct pollfd fds[RELAY_STREAMS])
+bool feed_open(struct feed *feed, struct relay *relay, const char *tag, int ends[RELAY_STREAMS])
 {
-	for (int i = 0; i < RELAY_STREAMS; i++) {
-		struct copier *const copier = &relay->copiers[i];
+	bool is_open = true;
 
-		if (silent_source(copier) == NO_FD)
-			continue;
-		if (fds[i].revents & POLLIN)
-			start_copying(relay, copier);
-		else if (fds[i].revents)
-			close_once(&copier->stream.source);
+	*feed = (struct feed){.relay = relay, .tag = tag, .silent = {NO_FD, NO_FD}};
+	ends[0] = ends[1] = NO_FD;
+	for (int i = 0; i < RELAY_STREAMS && is_open; i++)
+		is_open = !relay->has_pipe[i] || open_source(&feed->silent[i], &ends[i]);
+	if (is_open && relay->is_merged)
+		is_open = (ends[1] = fcntl(ends[0], F_DUPFD_CLOEXEC, STDERR_FILENO + 1)) >= 0;
+	if (!is_open) {
+		const int error = errno;
+
+		feed_discard(feed);
+		close_once(&ends[0]);
+		errno = error;
+	}
+	return is_open;
+}
+
+static void hand_over(struct feed *feed, int index)
+{
+	feed->lanes[index] =
+		copier_add(&feed->relay->copiers[index], feed->silent[index], feed->tag);
+	feed->silent[index] = NO_FD;
+	if (!feed->lanes[index]) {
+		complain_of_relay(errno);
+		feed->lost = true;
 	}
 }
 
-/* Each stream has a process of its own, so that a reader of one does not wait for the other. */
-static void serve_daemons(struct copier *copier)
+void feed_prepare_poll(const struct feed *feed, struct pollfd fds[RELAY_STREAMS])
 {
-	struct stream *const stream = &copier->stream;
-	const int kept[] = {stream->source, stream->target};
-	pid_t pid = fork();
-
-	if (pid < 0)
-		give_up(copier, errno);
-	if (pid != 0)
-		return;
-	/* Signals stay blocked: this process ends with the last writer, and must not end before. */
-	close_all_but(kept, LENGTH(kept));
-	stream_open(stream);
-	stream_pass_through(stream);
-	_exit(0);
+	for (int i = 0; i < RELAY_STREAMS; i++)
+		fds[i] = (struct pollfd){feed->silent[i], POLLIN, 0};
 }
 
-static void begin_finishing(struct relay *relay)
+void feed_notice(struct feed *feed, const struct pollfd fds[RELAY_STREAMS])
+{
+	for (int i = 0; i < RELAY_STREAMS; i++) {
+		if (fds[i].revents & POLLIN)
+			hand_over(feed, i);
+		else if (fds[i].revents)
+			close_once(&feed->silent[i]);
+	}
+}
+
+static void begin_ending(struct feed *feed)
 {
 	struct pollfd fds[RELAY_STREAMS];
 
-	relay_prepare_poll(relay, fds);
+	feed->is_ending = true;
+	feed_prepare_poll(feed, fds);
 	if (fds[0].fd != NO_FD || fds[1].fd != NO_FD) {
 		poll(fds, RELAY_STREAMS, 0);
-		relay_notice(relay, fds);
+		feed_notice(feed, fds);
 	}
-	if (relay->job_over != NO_FD)
-		eventfd_write(relay->job_over, 1);
-	relay->finishing = true;
+	for (int i = 0; i < RELAY_STREAMS; i++) {
+		if (feed->lanes[i]) {
+			copier_end(&feed->relay->copiers[i], feed->lanes[i]);
+		} else if (feed->silent[i] != NO_FD) {
+			/* Only a daemon has this pipe, and the job has nothing to wait for. */
+			hand_over(feed, i);
+			if (feed->lanes[i])
+				lane_release(feed->lanes[i]);
+			feed->lanes[i] = NULL;
+		}
+	}
 }
 
-void relay_limit(struct relay *relay, int64_t timeout_ns)
+static void complain_of_lane(const struct lane *lane, int index)
 {
-	if (timeout_ns < relay->patience_ns)
-		relay->patience_ns = timeout_ns < LEAST_PATIENCE ? LEAST_PATIENCE : timeout_ns;
-	if (relay->patience_ns != WG_FOREVER && relay->wake_at == WG_FOREVER)
-		relay->wake_at = deadline_after(LOOK_EVERY);
+	if (lane->spool_failed && lane->error == ENOMEM)
+		fail_system("output was lost: cannot hold it", ENOMEM);
+	else if (lane->spool_failed)
+		complain("output was lost: cannot hold it in " QUOTED
+		         ": %s (free some space, or set TMPDIR)",
+		         spool_directory(), strerror(lane->error));
+	else
+		complain("output was lost: cannot write to standard %s: %s (check where it leads)",
+		         index == 0 ? "output" : "error", strerror(lane->error));
 }
 
-/* It counts its looks, so that time spent suspended along with the reader does not count. */
-static bool has_lost_patience(struct relay *relay)
+static bool is_printing(const struct lane *lane)
 {
-	if (time_until(relay->wake_at) > 0)
+	return lane && atomic_load(&lane->state) == LANE_ENDING;
+}
+
+static void release(struct feed *feed, int index)
+{
+	struct lane *const lane = feed->lanes[index];
+
+	feed->lanes[index] = NULL;
+	if (is_printing(lane)) {
+		/* The copier is stuck in it, and keeps it until wgctl exits. */
+		if (!feed->lost && can_complain())
+			complain("output was lost: the job had to end before it was read "
+			         "(check where it leads)");
+		feed->lost = true;
+		return;
+	}
+	if (lane->error && !feed->lost) {
+		/* The message may have to wait for its turn and its reader. */
+		relay_carry_messages(feed->relay);
+		complain_of_lane(lane, index);
+		feed->lost = true;
+	}
+	lane_release(lane);
+}
+
+bool feed_has_printed(struct feed *feed)
+{
+	if (!feed->is_ending)
+		begin_ending(feed);
+	if ((is_printing(feed->lanes[0]) || is_printing(feed->lanes[1])) &&
+	    !has_lost_patience(feed->relay))
 		return false;
-	relay->wake_at = deadline_after(LOOK_EVERY);
-	relay->unread_ns += LOOK_EVERY;
 	for (int i = 0; i < RELAY_STREAMS; i++) {
-		struct copier *const copier = &relay->copiers[i];
-
-		if (copier->has_thread && outlet_is_being_read(&copier->stream.outlet))
-			relay->unread_ns = 0;
-	}
-	return relay->unread_ns >= relay->patience_ns;
-}
-
-static bool is_printing(const struct relay *relay)
-{
-	return relay->copiers[0].has_thread || relay->copiers[1].has_thread;
-}
-
-static void join_if_done(struct copier *copier)
-{
-	if (copier->has_thread && atomic_load(&copier->done)) {
-		pthread_join(copier->thread, NULL);
-		stream_close(&copier->stream);
-		copier->has_thread = false;
-	}
-}
-
-/* The message may have to wait for its turn and its reader, so it too is left to a thread. */
-static void begin_reporting(struct relay *relay)
-{
-	for (int i = 0; i < RELAY_STREAMS && !relay->failed; i++) {
-		if (relay->copiers[i].stream.error) {
-			relay->failed = &relay->copiers[i].stream;
-			relay->lost = true;
-			start_copier(&relay->copiers[1], report_error);
-		}
-	}
-}
-
-bool relay_finish(struct relay *relay)
-{
-	if (!relay->finishing)
-		begin_finishing(relay);
-	for (int i = 0; i < RELAY_STREAMS; i++)
-		join_if_done(&relay->copiers[i]);
-	if (!is_printing(relay))
-		begin_reporting(relay);
-	if (is_printing(relay)) {
-		if (!has_lost_patience(relay))
-			return false;
-		if (has_room(STDERR_FILENO))
-			complain("output was lost: the job had to end before it was read (check "
-			         "where "
-			         "it leads)");
-		relay->lost = true;
-	} else {
-		close_once(&relay->job_over);
-	}
-	for (int i = 0; i < RELAY_STREAMS; i++) {
-		struct copier *const copier = &relay->copiers[i];
-
-		if (!copier->has_thread && copier->stream.source != NO_FD) {
-			serve_daemons(copier);
-			close_once(&copier->stream.source);
-		}
+		if (feed->lanes[i])
+			release(feed, i);
 	}
 	return true;
 }

@@ -1,54 +1,80 @@
 /* SPDX-License-Identifier: MIT */
-/* Carrying a job's output through wgctl, for --tag and --output-sync. */
+/* Carrying jobs' output through wgctl, for --tag and --output-sync. */
 #ifndef WGCTL_RELAY_H
 #define WGCTL_RELAY_H
 
-#include <stdatomic.h>
+#include <poll.h>
 
-#include "children/signals.h"
-#include "children/stream.h"
+#include "children/copier.h"
 
 enum { RELAY_STREAMS = 2 };
 
-/* A stream, and the thread that copies it. */
-struct copier {
-	struct relay *relay;
-	struct stream stream;
-	bool has_thread; /* while it is set, the stream belongs to the thread */
-	pthread_t thread;
-	atomic_bool done;
+struct relay {
+	int64_t wake_at;   /* when a caller that waits for output is to ask again, at the latest */
+	bool has_given_up; /* on a reader, after relay_limit() */
+
+	/* The rest is private. */
+	struct copier copiers[RELAY_STREAMS];
+	bool has_pipe[RELAY_STREAMS]; /* whether a job gets one for that output */
+	bool is_merged;               /* the first copier serves both */
+	int64_t patience_ns;          /* how long output may go unread */
+	int64_t unread_ns;            /* how long it has */
 };
 
-struct relay {
-	struct copier copiers[RELAY_STREAMS];
-	int job_over; /* an eventfd that tells the threads so */
-	bool finishing;
-	const struct stream *failed; /* the stream whose error is being reported, or NULL */
-	int64_t patience_ns;         /* how long output may go unread */
-	int64_t unread_ns;           /* how long it has */
-	int64_t wake_at;             /* while finishing: when relay_finish() is due at the latest */
-	bool lost;                   /* some output was, once relay_finish() has returned true */
+/* The output of one run of a command. */
+struct feed {
+	bool lost; /* some of it was, once feed_has_printed() has returned true */
+
+	/* The rest is private. */
+	struct relay *relay;
+	const char *tag;
+	int silent[RELAY_STREAMS];         /* a pipe on which nothing has come yet, or NO_FD */
+	struct lane *lanes[RELAY_STREAMS]; /* what has become of it since, or NULL */
+	bool is_ending;
 };
+
+/* The relay must stay in place until wgctl exits. With neither option, it makes no system call. */
+void relay_init(struct relay *relay, bool is_tagged, bool sync);
+
+/* How many descriptors a running job may take. */
+unsigned relay_descriptors_per_job(const struct relay *relay);
 
 /*
- * Sets ends to the pipes that the command is to write to, which the caller closes. An output is
- * left alone, with NO_FD, if it is closed or if there is neither a tag nor sync. On failure errno
- * is set.
+ * From here until relay_finish() is done, wgctl's own messages wait their turn behind the jobs'
+ * output, and never block the caller.
  */
-bool relay_open(struct relay *relay, const char *tag, bool sync, int ends[RELAY_STREAMS]);
+void relay_carry_messages(struct relay *relay);
 
-/* What the caller is to poll, and then to hand to relay_notice(). Neither blocks. */
-void relay_prepare_poll(const struct relay *relay, struct pollfd fds[RELAY_STREAMS]);
-void relay_notice(struct relay *relay, const struct pollfd fds[RELAY_STREAMS]);
+/* How many bytes of those are waiting. wake_main_thread() announces a fall. */
+size_t relay_backlog(const struct relay *relay);
 
-/* The job has to end, so output is given up once none has been read for about this long. */
+/* The jobs have to end, so output is given up once none has been read for about this long. */
 void relay_limit(struct relay *relay, int64_t timeout_ns);
 
 /*
- * For when the job is over. Returns whether all that it wrote has been printed or lost. If not,
- * call it again when the signalfd has been readable, or at `wake_at`. After a loss the relay must
- * stay in place until wgctl exits.
+ * For when every feed has printed. Returns whether the messages are out too. If not, call it again
+ * when the signalfd has been readable, or at `wake_at`. *lost is set if daemons cannot be served.
  */
-bool relay_finish(struct relay *relay);
+bool relay_finish(struct relay *relay, bool *lost);
+
+/*
+ * Sets ends to the pipes that the command is to write to, which the caller closes. An output is
+ * left alone, with NO_FD, if it is closed or if there is neither a tag nor sync. The tag must last
+ * as long as the feed. On failure errno is set, and there is nothing to close.
+ */
+bool feed_open(struct feed *feed, struct relay *relay, const char *tag, int ends[RELAY_STREAMS]);
+
+/* For a feed whose command could not be started. */
+void feed_discard(struct feed *feed);
+
+/* What the caller is to poll, and then to hand to feed_notice(). Neither blocks. */
+void feed_prepare_poll(const struct feed *feed, struct pollfd fds[RELAY_STREAMS]);
+void feed_notice(struct feed *feed, const struct pollfd fds[RELAY_STREAMS]);
+
+/*
+ * For when the job is over. Returns whether all that it wrote has been printed, or lost with a
+ * complaint. If not, call it again as for relay_finish(). After that the feed holds nothing.
+ */
+bool feed_has_printed(struct feed *feed);
 
 #endif

@@ -20,6 +20,7 @@
  */
 #include "children/signals.h"
 
+#include <pthread.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -28,8 +29,6 @@
 #include "base/clock.h"
 #include "base/common.h"
 #include "children/descriptors.h"
-
-#define THREAD_STACK ((size_t)256 * 1024)
 
 static const int ending[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 static const int suspending[] = {SIGTSTP, SIGTTIN, SIGTTOU};
@@ -160,6 +159,18 @@ static bool is_pending(int number)
 	return sigpending(&pending) == 0 && sigismember(&pending, number);
 }
 
+bool signals_will_end(void)
+{
+	sigset_t pending;
+
+	sigpending(&pending);
+	for (size_t i = 0; i < LENGTH(ending); i++) {
+		if (sigismember(&pending, ending[i]) && asks_to_end(ending[i]))
+			return true;
+	}
+	return false;
+}
+
 static bool take(const struct signals *signals, struct signalfd_siginfo *info)
 {
 	return read(signals->fd, info, sizeof(*info)) == sizeof(*info);
@@ -221,22 +232,4 @@ void signals_follow(const struct arrival *arrival)
 {
 	if (suspends(arrival->number))
 		signals_let_through(arrival->number);
-}
-
-int start_thread(pthread_t *thread, void *(*function)(void *), void *argument)
-{
-	pthread_attr_t attributes;
-	int error = pthread_attr_init(&attributes);
-
-	if (error)
-		return error;
-	pthread_attr_setstacksize(&attributes, THREAD_STACK);
-	error = pthread_create(thread, &attributes, function, argument);
-	pthread_attr_destroy(&attributes);
-	return error;
-}
-
-void wake_main_thread(void)
-{
-	kill(getpid(), SIGCHLD);
 }

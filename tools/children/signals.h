@@ -4,7 +4,6 @@
 #define WGCTL_SIGNALS_H
 
 #include <poll.h>
-#include <pthread.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -60,16 +59,13 @@ void signals_follow(const struct arrival *arrival);
 /* Whether it is SIGHUP, SIGINT, SIGQUIT or SIGTERM, and was not given to wgctl ignored. */
 bool asks_to_end(int number);
 
+/* Whether such a signal is pending. */
+bool signals_will_end(void);
+
 /* Whether it ends a process that neither catches nor ignores it. */
 bool is_deadly(int number);
 
 /* Lets a blocked signal that is pending take its default action. */
 void signals_let_through(int number);
-
-/* Starts a thread with a small stack, after signals_take_over(). Returns 0 or an errno. */
-int start_thread(pthread_t *thread, void *(*function)(void *), void *argument);
-
-/* For such a thread: makes the signalfd readable, with nothing for the command. */
-void wake_main_thread(void);
 
 #endif

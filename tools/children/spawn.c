@@ -28,12 +28,17 @@ static _Noreturn void become_command(const struct launch *launch, pid_t parent, 
 		_exit(EXIT_ERROR);
 	if (launch->loan != NO_FD)
 		fcntl(launch->loan, F_SETFD, 0);
+	if (launch->input != NO_FD)
+		dup2(launch->input, STDIN_FILENO);
 	for (int i = 0; i < 2; i++) {
 		if (launch->output[i] != NO_FD)
 			dup2(launch->output[i], STDOUT_FILENO + i);
 	}
+	/* musl's setrlimit() may signal the other threads, which are the parent's. */
+	if (launch->descriptor_limit)
+		prlimit(0, RLIMIT_NOFILE, launch->descriptor_limit, NULL);
 	signals_give_back(launch->signals);
-	execvp(launch->argv[0], launch->argv);
+	execvpe(launch->argv[0], launch->argv, launch->environment ? launch->environment : environ);
 	*error = errno;
 	/* Where vfork() is an ordinary fork(), as under emulators, only this status tells. */
 	_exit(errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN);

@@ -3,6 +3,7 @@
 #ifndef WGCTL_SPAWN_H
 #define WGCTL_SPAWN_H
 
+#include <sys/resource.h>
 #include <sys/types.h>
 
 #include "children/signals.h"
@@ -11,7 +12,10 @@ struct launch {
 	char *const *argv;
 	struct signals *signals;
 	int loan;      /* a close-on-exec descriptor that the command inherits, or NO_FD */
+	int input;     /* what replaces standard input, or NO_FD */
 	int output[2]; /* what replaces standard output and error, or NO_FD */
+	char *const *environment;              /* NULL for wgctl's own */
+	const struct rlimit *descriptor_limit; /* NULL for wgctl's own */
 };
 
 struct start {

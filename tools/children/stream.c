@@ -17,28 +17,23 @@
 #include <unistd.h>
 
 #include "children/descriptors.h"
-#include "output/error.h"
 
 #define CHUNK (64 * 1024)
 
-void stream_init(struct stream *stream, int target, const char *tag, bool sync)
+void stream_init(struct stream *stream, int source, struct outlet *outlet, const char *tag,
+                 bool sync)
 {
-	*stream = (struct stream){.source = NO_FD,
-	                          .target = target,
+	*stream = (struct stream){.source = source,
 	                          .tag = tag,
 	                          .sync = sync,
 	                          .last = '\n',
-	                          .spool.file = NO_FD};
+	                          .spool.file = NO_FD,
+	                          .writer = {.outlet = outlet, .tag = tag, .last = '\n'}};
 }
 
-void stream_open(struct stream *stream)
+void stream_free(struct stream *stream)
 {
-	outlet_open(&stream->outlet, stream->target, stream->tag);
-}
-
-void stream_close(struct stream *stream)
-{
-	outlet_close(&stream->outlet);
+	close_once(&stream->source);
 	spool_free(&stream->spool);
 }
 
@@ -77,7 +72,7 @@ static int write_spool(struct stream *stream)
 
 		if (end)
 			size = end + 1 - chunk;
-		error = outlet_write(&stream->outlet, chunk, (size_t)size);
+		error = writer_write(&stream->writer, chunk, (size_t)size);
 		offset += size;
 	}
 	return error;
@@ -87,12 +82,12 @@ static void print_held(struct stream *stream)
 {
 	if (spool_size(&stream->spool) == 0)
 		return;
-	outlet_lock(&stream->outlet);
+	writer_lock(&stream->writer);
 	note_error(stream, write_spool(stream), false);
 	/* Even a line that was cut short by a full spool gets its newline. */
-	if (stream->spool_failed && stream->tag && stream->outlet.last != '\n')
-		outlet_write(&stream->outlet, "\n", 1);
-	outlet_unlock(&stream->outlet);
+	if (stream->spool_failed && stream->tag && stream->writer.last != '\n')
+		writer_write(&stream->writer, "\n", 1);
+	writer_unlock(&stream->writer);
 	spool_clear(&stream->spool);
 }
 
@@ -174,29 +169,4 @@ void stream_finish(struct stream *stream)
 	if (stream->last != '\n')
 		take_lines(stream, "\n", 1);
 	print_held(stream);
-}
-
-void stream_pass_through(struct stream *stream)
-{
-	stream->sync = false;
-	while (stream->source != NO_FD)
-		stream_pump(stream);
-	stream_finish(stream);
-}
-
-void stream_complain(struct stream *stream, const struct stream *failed)
-{
-	outlet_lock(&stream->outlet);
-	outlet_end_others_line(&stream->outlet);
-	if (failed->spool_failed && failed->error == ENOMEM)
-		fail_system("output was lost: cannot hold it", ENOMEM);
-	else if (failed->spool_failed)
-		complain("output was lost: cannot hold it in " QUOTED
-		         ": %s (free some space, or set TMPDIR)",
-		         spool_directory(), strerror(failed->error));
-	else
-		complain("output was lost: cannot write to standard %s: %s (check where it leads)",
-		         failed->target == STDOUT_FILENO ? "output" : "error",
-		         strerror(failed->error));
-	outlet_unlock(&stream->outlet);
 }

@@ -8,7 +8,6 @@
 
 struct stream {
 	int source;      /* the pipe, or NO_FD after its end or an error */
-	int target;      /* standard output or standard error */
 	const char *tag; /* what starts each line, or NULL */
 	bool sync;       /* nothing is printed before stream_finish() */
 	char last;       /* with a tag: the byte that was last taken in, or a newline */
@@ -16,15 +15,13 @@ struct stream {
 	int error;       /* the errno with which output was first lost */
 	bool spool_failed;
 	struct spool spool;
-	struct outlet outlet;
+	struct writer writer;
 };
 
-/* The stream has no source yet, and has nothing to release. */
-void stream_init(struct stream *stream, int target, const char *tag, bool sync);
-
-/* The calls below belong between these two. Closing leaves the source and the error alone. */
-void stream_open(struct stream *stream);
-void stream_close(struct stream *stream);
+/* Takes over the source. The tag must last as long as the stream. */
+void stream_init(struct stream *stream, int source, struct outlet *outlet, const char *tag,
+                 bool sync);
+void stream_free(struct stream *stream);
 
 /* Reads once, which may block, and prints what is ready. Returns how many bytes it read. */
 size_t stream_pump(struct stream *stream);
@@ -34,11 +31,5 @@ size_t stream_pump(struct stream *stream);
  * prints all that is held, and ends a tagged line.
  */
 void stream_finish(struct stream *stream);
-
-/* Copies until the pipe is closed, and holds back nothing but the beginning of a tagged line. */
-void stream_pass_through(struct stream *stream);
-
-/* Says, by way of the stream for standard error, why `failed` has lost output. */
-void stream_complain(struct stream *stream, const struct stream *failed);
 
 #endif

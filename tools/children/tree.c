@@ -5,6 +5,7 @@
  * The caller is a subreaper with no children but the command, so its descendants are exactly the
  * job, whatever session they move to and whatever they close. The job has gone when waitpid() finds
  * no child, which no race with a fork can fake. reaper.c says what is done if there are strangers.
+ * A caller with many jobs says which of its children are this job's (each/families.c).
  *
  *     state       leaves it when                     for
  *     running     the command ends                   over, or lingering if the tree is whole
@@ -33,7 +34,6 @@
 
 #include "base/clock.h"
 #include "base/common.h"
-#include "children/descendants.h"
 
 #define RESCAN (100 * MILLISECOND)
 
@@ -59,26 +59,49 @@ static bool must_stop_the_rest(const struct tree *tree)
 	return WIFSIGNALED(status) || tree->owes_term || (tree->asked_to_end && status != 0);
 }
 
+void tree_note_exit(struct tree *tree, int wait_status)
+{
+	tree->command = 0;
+	tree->outcome.wait_status = wait_status;
+	tree->outcome.died_of_stop =
+		tree->stopping && WIFSIGNALED(wait_status) &&
+		(WTERMSIG(wait_status) == SIGTERM || WTERMSIG(wait_status) == SIGKILL);
+}
+
+static bool awaits_the_rest(const struct tree *tree)
+{
+	return tree->whole || tree->stopping || must_stop_the_rest(tree);
+}
+
+static const struct roots *roots_of(struct tree *tree)
+{
+	return tree->find_roots ? tree->find_roots(tree) : NULL;
+}
+
 /* Returns whether the job goes on. */
 static bool reap(struct tree *tree)
 {
-	while (tree->command || tree->whole || tree->stopping || must_stop_the_rest(tree)) {
+	if (tree->find_roots)
+		return tree->command ||
+		       (awaits_the_rest(tree) && tree->find_roots(tree)->count > 0);
+	while (tree->command || awaits_the_rest(tree)) {
 		int status;
 		pid_t pid = waitpid(-1, &status, WNOHANG);
 
 		if (pid <= 0)
 			return pid == 0;
-		if (pid == tree->command) {
-			tree->command = 0;
-			tree->outcome.wait_status = status;
-			tree->outcome.died_of_stop =
-				tree->stopping && WIFSIGNALED(status) &&
-				(WTERMSIG(status) == SIGTERM || WTERMSIG(status) == SIGKILL);
-		} else if (tree->whole && status != 0) {
+		if (pid == tree->command)
+			tree_note_exit(tree, status);
+		else if (tree->whole && status != 0)
 			tree->outcome.orphan_failed = true;
-		}
 	}
 	return false;
+}
+
+void tree_kill(struct tree *tree)
+{
+	tree->stopping = true;
+	tree->kill_at = clock_now();
 }
 
 /* The command's pid is safe to use for as long as we have not reaped it. */
@@ -110,12 +133,13 @@ static bool note_sweep(struct tree *tree, int number, struct sweep sweep)
 
 static bool terminate_all(struct tree *tree)
 {
-	return note_sweep(tree, SIGTERM, descendants_terminate(&tree->terminated));
+	return note_sweep(tree, SIGTERM, descendants_terminate(roots_of(tree), &tree->terminated));
 }
 
 static void kill_all(struct tree *tree)
 {
-	const bool found_any = note_sweep(tree, SIGKILL, descendants_signal(SIGKILL));
+	const bool found_any =
+		note_sweep(tree, SIGKILL, descendants_signal(roots_of(tree), SIGKILL));
 
 	if (!note_sweep(tree, SIGKILL, signal_command(tree, SIGKILL)) && !found_any)
 		note_out_of_reach(tree, (struct miss){.number = SIGKILL});
@@ -170,6 +194,17 @@ bool tree_advance(struct tree *tree)
 	return true;
 }
 
+void kill_descendants(const struct signals *signals)
+{
+	struct tree tree = {.whole = true};
+
+	tree_kill(&tree);
+	while (tree_advance(&tree)) {
+		poll_until(&(struct pollfd){signals->fd, POLLIN, 0}, 1, tree.wake_at);
+		signals_discard(signals);
+	}
+}
+
 static struct sweep pass_to_command(struct tree *tree, const struct arrival *arrival)
 {
 	tree->asked_to_end |= asks_to_end(arrival->number);
@@ -186,8 +221,8 @@ static struct sweep pass_to_command(struct tree *tree, const struct arrival *arr
 void tree_pass_on(struct tree *tree, const struct arrival *arrival)
 {
 	const int number = arrival->number;
-	const struct sweep sweep =
-		tree->command ? pass_to_command(tree, arrival) : descendants_signal(number);
+	const struct sweep sweep = tree->command ? pass_to_command(tree, arrival)
+	                                         : descendants_signal(roots_of(tree), number);
 
 	if (!tree->command && number == SIGTERM && sweep.reached)
 		tree->outcome.cut_short = true;

@@ -7,6 +7,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "children/descendants.h"
 #include "children/signals.h"
 
 enum stop_cause { NOT_STOPPED, STOPPED_ON_REQUEST, STOPPED_AT_TIME_LIMIT };
@@ -34,6 +35,11 @@ struct tree {
 	pid_t process_group; /* wgctl's */
 	int64_t limit_at;    /* the deadline of the time limit */
 	int64_t kill_after_ns;
+	/*
+	 * NULL if the caller has no other job. Otherwise it reaps, and this gives those of its
+	 * children that are this job's.
+	 */
+	const struct roots *(*find_roots)(struct tree *tree);
 
 	bool stop_requested;
 	bool stopping;
@@ -53,8 +59,17 @@ bool has_strangers(void);
 /* Has orphaned descendants become children of this process. Call it before the command starts. */
 void adopt_orphans(void);
 
+/* For a caller that reaps: the command has ended. */
+void tree_note_exit(struct tree *tree, int wait_status);
+
+/* Has the next tree_advance() send SIGKILL to all. */
+void tree_kill(struct tree *tree);
+
 /* Reaps, and takes any step that is due. Returns whether the job goes on. */
 bool tree_advance(struct tree *tree);
+
+/* Kills all descendants of this process, and returns when they have gone. */
+void kill_descendants(const struct signals *signals);
 
 /* To the command or, once that has gone, to all that it has left. */
 void tree_pass_on(struct tree *tree, const struct arrival *arrival);

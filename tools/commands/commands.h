@@ -14,6 +14,7 @@ int cmd_done(const struct request *request);
 int cmd_gc(const struct request *request);
 int cmd_join(const struct request *request);
 int cmd_leave(const struct request *request);
+int cmd_limit(const struct request *request);
 int cmd_list(const struct request *request);
 int cmd_lock_for_pid(const struct request *request);
 int cmd_remove(const struct request *request);

@@ -2,23 +2,23 @@
 /* The commands that make and unmake objects: create, remove and gc. */
 #include <errno.h>
 #include <signal.h>
-#include <sys/random.h>
-#include <unistd.h>
+#include <string.h>
 
-#include "base/clock.h"
 #include "commands/commands.h"
 #include "objects/retry.h"
+#include "objects/unique.h"
 #include "output/error.h"
 #include "output/text.h"
 
-enum { SUFFIX_LENGTH = 8, UNIQUE_TRIES = 100 };
+static int64_t initial_count(const struct request *request)
+{
+	return request->has_number || request->type == WG_TYPE_SEM ? request->number : 0;
+}
 
 static int create(const struct request *request)
 {
-	int64_t count = request->has_number || request->type == WG_TYPE_SEM ? request->number : 0;
-
 	return object_create(request, request->type, given(request, OPT_IF_MISSING) ? 0 : WG_EXCL,
-	                     count);
+	                     initial_count(request));
 }
 
 static int fail_in_use(const char *name)
@@ -37,36 +37,19 @@ static int replace(const struct request *request)
 	return result == -EEXIST ? -EIDRM : result;
 }
 
-/* Fills the text with letters and digits that another run is unlikely to draw. */
-static void draw_suffix(char *text, size_t length)
-{
-	static const char alphabet[] =
-		"0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
-	uint64_t bits = 0;
-
-	if (getrandom(&bits, sizeof(bits), GRND_NONBLOCK) != sizeof(bits))
-		bits = (uint64_t)clock_now() * (uint64_t)getpid();
-	for (size_t i = 0; i < length; i++, bits /= sizeof(alphabet) - 1)
-		text[i] = alphabet[bits % (sizeof(alphabet) - 1)];
-}
-
 static int create_unique(const struct request *request)
 {
 	char name[WG_NAME_MAX + 1];
-	const char *const names[] = {name};
-	struct request named = *request;
-	const int length =
-		snprintf(name, sizeof(name), "%s.%*s", request->names[0], SUFFIX_LENGTH, "");
-	int result = -EEXIST;
+	struct object object;
 
-	if (length > WG_NAME_MAX)
+	if (strlen(request->names[0]) > UNIQUE_PREFIX_MAX)
 		return fail("the prefix is too long for --unique (use at most %d bytes)",
-		            WG_NAME_MAX - SUFFIX_LENGTH - 1);
-	named.names = names;
-	for (int tries = 0; result == -EEXIST && tries < UNIQUE_TRIES; tries++) {
-		draw_suffix(name + length - SUFFIX_LENGTH, SUFFIX_LENGTH);
-		result = create(&named);
-	}
+		            UNIQUE_PREFIX_MAX);
+
+	int result = create_unique_object(&object, request, request->names[0],
+	                                  initial_count(request), name);
+
+	object_close(&object);
 	if (result != 0)
 		return fail_object(name, request->type, result);
 	signal(SIGPIPE, SIG_IGN);

@@ -13,10 +13,10 @@
 #include <inttypes.h>
 #include <poll.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 #include <waitgroup-private.h>
 
 #include "base/clock.h"
+#include "children/descriptors.h"
 #include "commands/commands.h"
 #include "jobs/nesting.h"
 #include "output/details.h"
@@ -39,6 +39,7 @@ struct member {
 	bool had_limit;     /* when the wait began */
 	uint64_t accounted; /* how many of its failures we have reported, or found cleared */
 	uint32_t round;
+	struct followed followed;
 	struct member *next_removed;
 };
 
@@ -159,11 +160,6 @@ static int warn_if_due(void *context)
 			warn_if_inside(wait->members[i].name, wait->members[i].group);
 	}
 	return 0;
-}
-
-static int64_t least(int64_t a, int64_t b)
-{
-	return a < b ? a : b;
 }
 
 /* Returns 0 or a negative errno. */
@@ -351,19 +347,9 @@ static int await_all(struct wait *wait)
 	return status;
 }
 
-/* Each group takes a descriptor, and the soft limit is often only 1,024. */
-static void raise_descriptor_limit(void)
-{
-	struct rlimit limit;
-
-	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-		limit.rlim_cur = limit.rlim_max;
-		setrlimit(RLIMIT_NOFILE, &limit);
-	}
-}
-
 static int open_members(const struct wait *wait)
 {
+	/* Each group takes a descriptor, and the soft limit is often only 1,024. */
 	if (wait->count > 1)
 		raise_descriptor_limit();
 	for (size_t i = 0; i < wait->count; i++) {
@@ -381,6 +367,16 @@ static int open_members(const struct wait *wait)
 	return 0;
 }
 
+static struct totals count_members(void *context)
+{
+	const struct wait *wait = context;
+	struct totals totals = {0};
+
+	for (size_t i = 0; i < wait->count; i++)
+		totals_add_group(&totals, wait->members[i].group, &wait->members[i].followed);
+	return totals;
+}
+
 static int make_set(struct wait *wait)
 {
 	int result = wg_waitset_new(&wait->set);
@@ -388,12 +384,10 @@ static int make_set(struct wait *wait)
 	if (result != 0)
 		return fail_object(wait->members->name, WG_TYPE_GROUP, result);
 	if (given(wait->request, OPT_PROGRESS)) {
-		wait->progress = progress_new(wait->count);
+		wait->progress = progress_new(count_members, wait);
 		if (!wait->progress)
 			return fail_system("cannot show progress", ENOMEM);
 	}
-	for (size_t i = 0; wait->progress && i < wait->count; i++)
-		progress_follow(wait->progress, wait->members[i].group);
 	return 0;
 }
 

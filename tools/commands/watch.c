@@ -68,22 +68,33 @@ static void print_changes(const struct survey *before, const struct survey *now)
 	}
 }
 
-/* Returns an errno if the output has failed. A reader's leaving counts even if nothing changes. */
-static int flush_and_rest(int64_t began)
+static bool reads_quit(int keyboard)
 {
-	struct pollfd output = {.fd = STDOUT_FILENO};
+	char key = 0;
+	const ssize_t size = read(keyboard, &key, 1);
+
+	return size < 0 ? errno == EIO : size == 0 || key == 'q' || key == 'Q';
+}
+
+/* Returns an errno if the output has failed. A reader's leaving counts even if nothing changes. */
+static int flush_and_rest(int64_t began, bool *quits)
+{
+	struct pollfd fds[] = {{.fd = STDOUT_FILENO}, {terminal_keyboard(), POLLIN, 0}};
 
 	if (fflush(stdout) != 0 || ferror(stdout))
 		return errno;
-	if (poll(&output, 1, (int)(rest_after_refresh(began) / MILLISECOND)) <= 0)
+	if (poll(fds, LENGTH(fds), (int)(rest_after_refresh(began) / MILLISECOND)) <= 0)
 		return 0;
-	if (output.revents & POLLNVAL)
+	*quits = fds[1].revents && reads_quit(fds[1].fd);
+	if (!fds[0].revents)
+		return 0;
+	if (fds[0].revents & POLLNVAL)
 		return EBADF;
 	raise(SIGPIPE);
 	return EPIPE;
 }
 
-/* Ends only at an error or a signal. */
+/* Ends only at an error, a signal or the key q. */
 static int follow(const struct request *request, struct survey *now)
 {
 	static char frame[1 << 16]; /* a frame that is written at once does not flicker */
@@ -92,17 +103,20 @@ static int follow(const struct request *request, struct survey *now)
 	int64_t began = clock_now();
 	int output_error = 0;
 	int result = 0;
+	bool quits = false;
 
 	setvbuf(stdout, frame, _IOFBF, sizeof(frame));
-	if (draws)
+	if (draws) {
+		terminal_want_keys();
 		terminal_enter(STDOUT_FILENO, SCREEN_ALTERNATE CURSOR_HIDE,
 		               CURSOR_SHOW SCREEN_NORMAL);
-	while (result == 0 && output_error == 0) {
+	}
+	while (result == 0 && output_error == 0 && !quits) {
 		if (draws)
 			table_draw(stdout, now, terminal_size(STDOUT_FILENO));
 		else
 			print_changes(&before, now);
-		output_error = flush_and_rest(began);
+		output_error = flush_and_rest(began, &quits);
 		survey_free(&before);
 		before = *now;
 		began = clock_now();
@@ -111,6 +125,8 @@ static int follow(const struct request *request, struct survey *now)
 	survey_free(&before);
 	if (draws)
 		terminal_leave();
+	if (quits)
+		return 0;
 	return output_error ? fail_output(output_error) : fail_directory(result);
 }
 

@@ -9,38 +9,25 @@
 #include "jobs/failure_watch.h"
 
 #include <errno.h>
-#include <signal.h>
-#include <time.h>
 #include <waitgroup-private.h>
 
 #include "base/clock.h"
-#include "children/signals.h"
+#include "children/threads.h"
 
 /* Well within the 50 ms in which a job is to hear of a cancel. */
 #define DELAY (20 * MILLISECOND)
-
-/* The thread keeps it from the job, so it is one that only a socket's owner is ever sent. */
-#define INTERRUPT SIGURG
 
 static bool is_failure(int result)
 {
 	return result == -ECANCELED || result == -EOWNERDEAD;
 }
 
-static void do_nothing(int number)
-{
-	(void)number;
-}
-
 static void *run_thread(void *argument)
 {
 	struct failure_watch *const watch = argument;
-	sigset_t interrupt;
 	int result = 0;
 
-	sigemptyset(&interrupt);
-	sigaddset(&interrupt, INTERRUPT);
-	pthread_sigmask(SIG_UNBLOCK, &interrupt, NULL);
+	allow_interrupts();
 	do
 		result = wgp_await_failure(watch->group, WG_FOREVER,
 		                           watch->flags | WG_INTERRUPTIBLE);
@@ -63,7 +50,6 @@ bool failure_watch_check(struct failure_watch *watch)
 	if (time_until(watch->due_at) > 0)
 		return atomic_exchange(&watch->fired, false);
 	watch->due_at = WG_FOREVER;
-	sigaction(INTERRUPT, &(struct sigaction){.sa_handler = do_nothing}, NULL);
 	if (start_thread(&watch->thread, run_thread, watch) == 0) {
 		watch->has_thread = true;
 		return false;
@@ -77,16 +63,8 @@ bool failure_watch_check(struct failure_watch *watch)
 
 void failure_watch_end(struct failure_watch *watch)
 {
-	struct timespec soon;
-
 	if (!watch->has_thread)
 		return;
 	atomic_store(&watch->is_ending, true);
-	/* A signal that comes just before the thread sleeps is lost, so it is repeated. */
-	do {
-		pthread_kill(watch->thread, INTERRUPT);
-		clock_gettime(CLOCK_REALTIME, &soon);
-		soon.tv_sec += (time_t)((soon.tv_nsec + MILLISECOND) / SECOND);
-		soon.tv_nsec = (long)((soon.tv_nsec + MILLISECOND) % SECOND);
-	} while (pthread_timedjoin_np(watch->thread, NULL, &soon) == ETIMEDOUT);
+	interrupt_and_join(watch->thread);
 }

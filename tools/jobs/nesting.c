@@ -185,6 +185,14 @@ int await_turn(const struct request *request, const struct object *object, int64
 	return result;
 }
 
+bool warn_of_deadlock(const char *name, const struct object *object)
+{
+	struct turn turn = {.name = name, .object = object};
+
+	look_for_deadlock(&turn);
+	return turn.look_at == WG_FOREVER;
+}
+
 void warn_if_inside(const char *name, wg_group *group)
 {
 	wg_status *status;

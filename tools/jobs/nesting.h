@@ -20,6 +20,9 @@ typedef int attempt_fn(void *context, int64_t timeout_ns);
 int await_turn(const struct request *request, const struct object *object, int64_t deadline,
                attempt_fn *attempt, int (*interrupt)(void *context), void *context);
 
+/* One such look, for a caller whose thread waits. Returns false if a later one could see more. */
+bool warn_of_deadlock(const char *name, const struct object *object);
+
 /* For a wait on a group: warns if one of its tasks is an ancestor of this process. */
 void warn_if_inside(const char *name, wg_group *group);
 

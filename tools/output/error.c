@@ -79,7 +79,7 @@ int fail_usage(const char *format, ...)
 	return EXIT_ERROR;
 }
 
-static const char *remedy_for(int errnum)
+const char *remedy_for(int errnum)
 {
 	switch (errnum) {
 	case ENOSPC:
@@ -108,6 +108,14 @@ static const char *remedy_for(int errnum)
 	default:
 		return "see wgctl(1)";
 	}
+}
+
+const char *remedy_for_exec(int errnum)
+{
+	if (errnum == E2BIG)
+		return "the kernel takes 128 KiB in one argument, and 'getconf ARG_MAX' bytes in "
+		       "all";
+	return errnum == ENOENT ? "check its spelling and PATH" : "check that it is executable";
 }
 
 int fail_system(const char *what, int errnum)

@@ -23,6 +23,10 @@ void error_mute(void);
 /* The whole message is escaped, so its arguments may hold any bytes. */
 void complain(const char *format, ...) PRINTF_LIKE;
 
+/* What to do about an errno, and about one from execvp(). */
+const char *remedy_for(int errnum);
+const char *remedy_for_exec(int errnum);
+
 /* These complain and return EXIT_ERROR. */
 int fail(const char *format, ...) PRINTF_LIKE;
 int fail_usage(const char *format, ...) PRINTF_LIKE;

@@ -81,15 +81,8 @@ static void tasks_member(const wg_status *status)
 
 static void reason_member(enum wg_reason reason)
 {
-	static const char *const keywords[] = {
-		[WG_REASON_CANCEL] = "cancel",
-		[WG_REASON_NOT_STARTED] = "not-started",
-		[WG_REASON_TIME_LIMIT] = "time-limit",
-		[WG_REASON_STOPPED] = "stopped",
-	};
-
-	if ((size_t)reason < LENGTH(keywords) && keywords[reason])
-		string_member("reason", keywords[reason]);
+	if (reason_keyword(reason))
+		string_member("reason", reason_keyword(reason));
 	else
 		null_member("reason");
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * wait --progress, on standard error: a bar on a terminal, a line for each change elsewhere.
+ * --progress, on standard error: a bar on a terminal, a line for each change elsewhere.
  *
  * Jobs write to the same terminal, and most do so without wgctl in between. So the bar has the last
  * row to itself: only the rows above it scroll, and the cursor is put back where the jobs left it.
@@ -18,50 +18,33 @@
 #include "output/terminal.h"
 #include "output/text.h"
 
-enum { BAR_MIN = 10, BAR_MAX = 40, BAR_FRAME = sizeof("[] ") - 1, LINE_SIZE = 160 };
+enum { BAR_MIN = 10, BAR_MAX = 40, BAR_FRAME = sizeof("[] ") - 1, LINE_SIZE = 192 };
 
 #define GIVE_BACK_LAST_ROW \
 	CURSOR_SAVE SCROLL_ALL_ROWS CURSOR_TO_LAST_ROW ERASE_TO_LINE_END CURSOR_RESTORE CURSOR_SHOW
 
-struct totals {
-	uint64_t finished; /* the failed included */
-	uint64_t running;
-	uint64_t pending;
-	uint64_t failed;
-};
-
-struct followed {
-	wg_group *group;
-	uint64_t units; /* outstanding, or ended as tasks, at the last refresh */
-	uint64_t done;  /* units that done has taken */
-	bool seen;
-};
-
 struct progress {
 	int64_t began;
+	int64_t last_end; /* when the number of finished units was last seen to change */
 	int64_t due;
 	struct totals shown;
 	bool has_shown;
 	bool draws;
 	struct terminal_size size; /* at the last refresh */
-	size_t count;
-	struct followed groups[];
+	count_fn *count;
+	void *context;
 };
 
-struct progress *progress_new(size_t groups)
+struct progress *progress_new(count_fn *count, void *context)
 {
-	struct progress *progress = calloc(1, sizeof(*progress) + groups * sizeof(struct followed));
+	struct progress *progress = malloc(sizeof(*progress));
 
-	if (progress) {
-		progress->began = clock_now();
-		progress->draws = terminal_can_spare_a_row(STDERR_FILENO);
-	}
+	if (progress)
+		*progress = (struct progress){.began = clock_now(),
+		                              .draws = terminal_can_spare_a_row(STDERR_FILENO),
+		                              .count = count,
+		                              .context = context};
 	return progress;
-}
-
-void progress_follow(struct progress *progress, wg_group *group)
-{
-	progress->groups[progress->count++].group = group;
 }
 
 void progress_free(struct progress *progress)
@@ -69,48 +52,49 @@ void progress_free(struct progress *progress)
 	free(progress);
 }
 
-/* A group counts its ended tasks but not its dones, so those are inferred from what is missing. */
-static void add_group(struct totals *totals, struct followed *followed)
-{
-	wg_status *status;
-
-	if (wg_group_status(followed->group, &status) != 0)
-		return;
-
-	uint64_t units = (uint64_t)status->count + status->ended;
-	uint64_t before = followed->seen ? followed->units : (uint64_t)status->initial;
-
-	if (units < before)
-		followed->done += before - units;
-	followed->units = units;
-	followed->seen = true;
-	totals->finished += status->ended + followed->done;
-	totals->running += status->task_count;
-	totals->pending += (uint64_t)status->count - status->task_count;
-	/* The ledger counts a cancel as a failure, but it is no unit of work. */
-	totals->failed += status->failed - (status->canceled && status->failed);
-	wg_status_free(status);
-}
-
 static uint64_t all_units(const struct totals *totals)
 {
 	return totals->finished + totals->running + totals->pending;
+}
+
+/* Supposes that the rest goes at the pace so far. Returns 0 if there is no telling. */
+static int64_t time_left(const struct progress *progress)
+{
+	const struct totals *totals = &progress->shown;
+	const double longest = 9999.0 * 3600 * (double)SECOND;
+
+	if (totals->total != TOTAL_KNOWN || totals->finished == 0)
+		return 0;
+
+	/* The time up to the last end gives the pace, so that the figure falls between two ends. */
+	const double whole = (double)(progress->last_end - progress->began) *
+	                     (double)all_units(totals) / (double)totals->finished;
+	const double left = whole - (double)(clock_now() - progress->began);
+
+	return left < (double)SECOND / 10 || left > longest || totals->running == 0 ? 0
+	                                                                            : (int64_t)left;
 }
 
 /* Uses initials if the words would take more than width columns. */
 static size_t describe(const struct progress *progress, size_t width, char line[LINE_SIZE])
 {
 	const struct totals *totals = &progress->shown;
-	struct duration_text elapsed = format_duration(clock_now() - progress->began);
+	const char *more = totals->total == TOTAL_GROWING ? "+" : "";
+	const int64_t left_ns = time_left(progress);
+	const struct duration_text elapsed = format_duration(clock_now() - progress->began);
+	char left[sizeof(struct duration_text) + sizeof(" left")] = "";
 
+	if (left_ns > 0)
+		snprintf(left, sizeof(left), "%s left", format_duration(left_ns).text);
 	snprintf(line, LINE_SIZE,
-	         "%" PRIu64 "/%" PRIu64 " finished, %" PRIu64 " running, %" PRIu64 " failed, %s",
-	         totals->finished, all_units(totals), totals->running, totals->failed,
-	         elapsed.text);
+	         "%" PRIu64 "/%" PRIu64 "%s finished, %" PRIu64 " running, %" PRIu64
+	         " failed, %s%s%s",
+	         totals->finished, all_units(totals), more, totals->running, totals->failed,
+	         elapsed.text, *left ? ", " : "", left);
 	if (strlen(line) > width)
-		snprintf(line, LINE_SIZE, "%" PRIu64 "/%" PRIu64 " %" PRIu64 "r %" PRIu64 "f %s",
-		         totals->finished, all_units(totals), totals->running, totals->failed,
-		         elapsed.text);
+		snprintf(line, LINE_SIZE, "%" PRIu64 "/%" PRIu64 "%s %" PRIu64 "r %" PRIu64 "f %s",
+		         totals->finished, all_units(totals), more, totals->running, totals->failed,
+		         *left ? left : elapsed.text);
 	return strlen(line);
 }
 
@@ -180,14 +164,15 @@ static void draw_final_row(const struct progress *progress)
 
 static void show(struct progress *progress)
 {
-	struct totals totals = {0};
+	const struct totals totals = progress->count(progress->context);
+	const struct totals *shown = &progress->shown;
+	const bool changed = totals.finished != shown->finished ||
+	                     totals.running != shown->running || totals.pending != shown->pending ||
+	                     totals.failed != shown->failed || totals.total != shown->total;
 	char line[LINE_SIZE];
 
-	for (size_t i = 0; i < progress->count; i++)
-		add_group(&totals, &progress->groups[i]);
-
-	bool changed = memcmp(&totals, &progress->shown, sizeof(totals)) != 0;
-
+	if (totals.finished != shown->finished)
+		progress->last_end = clock_now();
 	progress->shown = totals;
 	if (progress->draws) {
 		if (!progress->has_shown)
@@ -218,4 +203,10 @@ void progress_finish(struct progress *progress)
 		terminal_leave();
 		draw_final_row(progress);
 	}
+}
+
+void progress_abandon(void)
+{
+	if (terminal_can_spare_a_row(STDERR_FILENO))
+		write_fully(STDERR_FILENO, GIVE_BACK_LAST_ROW, strlen(GIVE_BACK_LAST_ROW));
 }

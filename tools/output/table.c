@@ -155,6 +155,43 @@ static void draw_row(FILE *out, const struct layout *layout, const struct row *r
 	fprintf(out, "%s" ERASE_TO_LINE_END, colour_off(row->colour));
 }
 
+static void draw_task(FILE *out, const wg_task_info *task, size_t width)
+{
+	char line[WG_LABEL_MAX + 48];
+
+	snprintf(line, sizeof(line), "  %6s  %s", format_duration(task->elapsed_ns).text,
+	         *task->label ? task->label : "(no label)");
+	print_clipped(out, line, width);
+}
+
+/* Draws as many of an entry's tasks as fit in that many rows, and returns how many it used. */
+static size_t draw_tasks(FILE *out, const struct entry *entry, size_t rows, size_t width)
+{
+	const size_t count = entry->status ? entry->status->task_count : 0;
+	const size_t used = count < rows ? count : rows;
+	char more[sizeof("  and 18446744073709551615 more")];
+
+	for (size_t i = 0; i < used; i++) {
+		fputc('\n', out);
+		snprintf(more, sizeof(more), "  and %zu more", count - i);
+		if (i > 0 && i == used - 1 && used < count)
+			print_clipped(out, more, width);
+		else
+			draw_task(out, entry->status->tasks[i], width);
+		fputs(ERASE_TO_LINE_END, out);
+	}
+	return used;
+}
+
+static size_t count_with_tasks(const struct survey *survey, size_t from)
+{
+	size_t count = 0;
+
+	for (size_t i = from; i < survey->count; i++)
+		count += survey->entries[i].status && survey->entries[i].status->task_count;
+	return count;
+}
+
 void table_draw(FILE *out, struct survey *survey, struct terminal_size size)
 {
 	/* Erasing from the last column would take that column's character with it. */
@@ -166,6 +203,7 @@ void table_draw(FILE *out, struct survey *survey, struct terminal_size size)
 		survey_put_busy_first(survey);
 
 	struct layout layout = measure(survey, rows);
+	size_t spare = rows < survey->count ? 0 : room - rows;
 	struct row row;
 
 	fit(&layout, width);
@@ -175,6 +213,10 @@ void table_draw(FILE *out, struct survey *survey, struct terminal_size size)
 		fill_row(&row, &survey->entries[i]);
 		fputc('\n', out);
 		draw_row(out, &layout, &row);
+		/* The groups share the rows that no object needs. */
+		if (spare > 0 && count_with_tasks(survey, i) > 0)
+			spare -= draw_tasks(out, &survey->entries[i],
+			                    spare / count_with_tasks(survey, i), width);
 	}
 	if (rows < survey->count && room > 0) {
 		char more[sizeof("and 18446744073709551615 more")];

@@ -11,7 +11,10 @@
 /* Whole and plain. */
 void table_print(FILE *out, const struct survey *survey);
 
-/* Over the previous frame, in colour, with what fits. If not every row does, busy ones go first. */
+/*
+ * Over the previous frame, in colour, with what fits. If not every row does, busy ones go first.
+ * Any rows that are left show the running tasks.
+ */
 void table_draw(FILE *out, struct survey *survey, struct terminal_size size);
 
 /* A word or two for what an object is doing. */

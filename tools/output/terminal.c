@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <termios.h>
 #include <unistd.h>
 
 #include "base/common.h"
@@ -21,6 +22,8 @@ static struct {
 	const char *leave;
 	const char *colour_off; /* a signal may come in the middle of a coloured text */
 	struct sigaction before[LENGTH(caught)];
+	bool reads_keys;
+	struct termios modes; /* then those of standard input, as they were */
 } screen;
 
 bool terminal_can_draw(int fd)
@@ -68,6 +71,38 @@ static void emit(const char *sequence)
 	write_fully(screen.fd, sequence, strlen(sequence));
 }
 
+/* In the background, a change of modes or a read would stop us, and the keys are not ours. */
+static bool has_keyboard(void)
+{
+	return screen.reads_keys && tcgetpgrp(STDIN_FILENO) == getpgrp();
+}
+
+static void set_key_modes(bool is_raw)
+{
+	struct termios modes = screen.modes;
+
+	if (is_raw) {
+		modes.c_lflag &= ~(tcflag_t)(ICANON | ECHO);
+		modes.c_cc[VMIN] = 1;
+		modes.c_cc[VTIME] = 0;
+	}
+	if (has_keyboard())
+		tcsetattr(STDIN_FILENO, TCSANOW, &modes);
+}
+
+void terminal_want_keys(void)
+{
+	screen.reads_keys =
+		tcgetpgrp(STDIN_FILENO) == getpgrp() && tcgetattr(STDIN_FILENO, &screen.modes) == 0;
+}
+
+int terminal_keyboard(void)
+{
+	/* The shell restores its own modes at a stop, even one that we could not catch. */
+	set_key_modes(true);
+	return has_keyboard() ? STDIN_FILENO : -1;
+}
+
 static void on_signal(int number)
 {
 	int saved_errno = errno;
@@ -76,6 +111,7 @@ static void on_signal(int number)
 
 	emit(screen.colour_off);
 	emit(screen.leave);
+	set_key_modes(false);
 	while (caught[i] != number)
 		i++;
 	/* This is the default action but for PID 1, which the default would not end. */
@@ -108,6 +144,7 @@ void terminal_enter(int fd, const char *enter, const char *leave)
 void terminal_leave(void)
 {
 	emit(screen.leave);
+	set_key_modes(false);
 	for (size_t i = 0; i < LENGTH(caught); i++)
 		sigaction(caught[i], &screen.before[i], NULL);
 }

@@ -47,4 +47,11 @@ const char *colour_off(enum colour colour);
 void terminal_enter(int fd, const char *enter, const char *leave);
 void terminal_leave(void);
 
+/* Before terminal_enter(): has keys read one by one and without echo, until the terminal is left.
+ */
+void terminal_want_keys(void);
+
+/* The descriptor from which keys can be read at present, or -1. */
+int terminal_keyboard(void);
+
 #endif

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <locale.h>
 #include <stdbool.h>
+#include <string.h>
 #include <unistd.h>
 #include <wchar.h>
 
@@ -136,12 +137,14 @@ size_t print_clipped(FILE *out, const char *text, size_t width)
 	return used;
 }
 
-void print_json_string(FILE *out, const char *text)
+static void print_json(FILE *out, const char *text, bool is_exact)
 {
 	fputc('"', out);
 	for (struct character character; *text; text += character.size) {
 		character = decode(text);
-		if (character.code == NOT_UTF8)
+		if (character.code == NOT_UTF8 && is_exact)
+			fprintf(out, "\\udc%02x", (unsigned char)*text);
+		else if (character.code == NOT_UTF8)
 			fputs("\\ufffd", out);
 		else if (!is_harmless(character.code))
 			fprintf(out, "\\u%04" PRIx32, character.code);
@@ -151,6 +154,53 @@ void print_json_string(FILE *out, const char *text)
 			fwrite(text, 1, character.size, out);
 	}
 	fputc('"', out);
+}
+
+void print_json_string(FILE *out, const char *text)
+{
+	print_json(out, text, false);
+}
+
+void print_exact_json_string(FILE *out, const char *text)
+{
+	print_json(out, text, true);
+}
+
+static bool needs_escapes(const char *text)
+{
+	for (struct character character; *text; text += character.size) {
+		character = decode(text);
+		if (!is_harmless(character.code))
+			return true;
+	}
+	return false;
+}
+
+void print_shell_word(FILE *out, const char *text)
+{
+	static const char plain[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
+				    "0123456789%+,-./:@_";
+	const bool escapes = needs_escapes(text);
+
+	if (*text && !text[strspn(text, plain)]) {
+		fputs(text, out);
+		return;
+	}
+	fputs(escapes ? "$'" : "'", out);
+	for (struct character character; *text; text += character.size) {
+		character = decode(text);
+		/* A quote gets an escape too, since a shell without $'' would end the word at \'.
+		 */
+		if (escapes && (!is_harmless(character.code) || *text == '\'' || *text == '\\')) {
+			for (size_t i = 0; i < character.size; i++)
+				fprintf(out, "\\%03o", (unsigned char)text[i]);
+		} else if (*text == '\'') {
+			fputs("'\\''", out);
+		} else {
+			fwrite(text, 1, character.size, out);
+		}
+	}
+	fputc('\'', out);
 }
 
 void print_name_line(const char *name)
@@ -202,6 +252,18 @@ const char *type_noun(enum wg_type type)
 	default:
 		return "object";
 	}
+}
+
+const char *reason_keyword(enum wg_reason reason)
+{
+	static const char *const keywords[] = {
+		[WG_REASON_CANCEL] = "cancel",
+		[WG_REASON_NOT_STARTED] = "not-started",
+		[WG_REASON_TIME_LIMIT] = "time-limit",
+		[WG_REASON_STOPPED] = "stopped",
+	};
+
+	return (size_t)reason < LENGTH(keywords) ? keywords[reason] : NULL;
 }
 
 const char *plural(uint64_t count)

@@ -211,6 +211,28 @@ static int read_name_and_program(struct parser *parser, const char *word, const 
 	return status;
 }
 
+/* The program's first word has been read. */
+static int read_program_and_items(struct parser *parser)
+{
+	struct request *request = parser->request;
+	char **const argv = parser->next - 1;
+
+	request->argv = argv;
+	parser->program_began = true;
+	for (char **word = argv; *word; word++) {
+		if (strcmp(*word, "::::") == 0 && !request->items)
+			return fail(
+				"'::::' is not a separator here (give the list as standard input)");
+		if (strcmp(*word, ":::") != 0)
+			continue;
+		if (request->items)
+			return fail("there is a second ':::' (give one list, with no ':::' in it)");
+		request->items = word + 1;
+		*word = NULL;
+	}
+	return 0;
+}
+
 static int read_operand(struct parser *parser, const char *word, const char *duration)
 {
 	struct request *request = parser->request;
@@ -220,14 +242,19 @@ static int read_operand(struct parser *parser, const char *word, const char *dur
 
 	enum operands operands = request->command->operands;
 
+	if (operands == PROGRAM_AND_ITEMS)
+		return read_program_and_items(parser);
 	if (operands == NAME_AND_PROGRAM && !request->name_count)
 		return read_name_and_program(parser, word, duration);
 	if (operands == SOME_NAMES || operands == ANY_NAMES ||
 	    (operands != NO_OPERANDS && !request->name_count))
 		return read_name(parser, word);
-	if (request->has_number || (operands != NAME_AND_COUNT && operands != NAME_AND_DELTA))
+	if (request->has_number ||
+	    (operands != NAME_AND_COUNT && operands != NAME_AND_DELTA && operands != NAME_AND_JOBS))
 		return refuse_operand(request, word);
 	request->has_number = true;
+	if (operands == NAME_AND_JOBS)
+		return store_jobs("limit", word, 0, &request->number);
 	if (operands == NAME_AND_DELTA)
 		return store_number("delta", word, INT32_MIN, INT32_MAX, &request->number);
 	return store_number("count", word, 0, INT32_MAX, &request->number);
@@ -277,6 +304,7 @@ int parse_arguments(const struct command *commands, int argc, char **argv, struc
 		.number = 1,
 		.mode = 0600,
 		.jobs = 1,
+		.max_args = 1,
 		.timeout_ns = WG_FOREVER,
 		.age_ns = 3600 * SECOND,
 		.time_limit_ns = WG_FOREVER,
@@ -297,8 +325,13 @@ int parse_arguments(const struct command *commands, int argc, char **argv, struc
 		return 0;
 	if (!request->command)
 		return fail_usage("no command given");
-	if (!request->name_count && request->command->operands != NO_OPERANDS &&
-	    request->command->operands != ANY_NAMES)
+
+	const enum operands operands = request->command->operands;
+
+	if (operands == PROGRAM_AND_ITEMS && (!request->argv || !*request->argv))
+		return fail_usage("no command to run");
+	if (!request->name_count && operands != NO_OPERANDS && operands != ANY_NAMES &&
+	    operands != PROGRAM_AND_ITEMS)
 		return fail_usage("no name given");
 
 	int status = options_check_conflicts(request);

@@ -12,7 +12,9 @@ enum operands {
 	ANY_NAMES,
 	NAME_AND_COUNT,
 	NAME_AND_DELTA,
+	NAME_AND_JOBS,
 	NAME_AND_PROGRAM,
+	PROGRAM_AND_ITEMS,
 };
 
 struct command {
@@ -21,6 +23,8 @@ struct command {
 	enum operands operands;
 	uint64_t options;
 	const char *summary;
+	const char *example;
+	const char *remarks; /* lines for --help, or NULL */
 	const char *heading; /* in the overview, above this command and those that follow */
 	const char *alias;
 };

@@ -16,7 +16,15 @@ static const char *const synopses[] = {
 	[ANY_NAMES] = " [NAME...]",
 	[NAME_AND_COUNT] = " NAME [COUNT]",
 	[NAME_AND_DELTA] = " NAME [DELTA]",
+	[NAME_AND_JOBS] = " NAME [N]",
 	[NAME_AND_PROGRAM] = " NAME [--] COMMAND [ARG...]",
+	[PROGRAM_AND_ITEMS] = " [--] COMMAND [ARG...] [::: ITEM...]",
+};
+
+/* For the commands that run a program, the overview has less room. */
+static const char *const short_synopses[LENGTH(synopses)] = {
+	[NAME_AND_PROGRAM] = " NAME COMMAND...",
+	[PROGRAM_AND_ITEMS] = " COMMAND...",
 };
 
 static const char *const headings[SECTIONS] = {
@@ -66,10 +74,10 @@ static void print_overview(const struct command *commands)
 	puts("Usage: wgctl COMMAND [OPTION...] [ARG...]\n"
 	     "Named wait groups, mutexes and semaphores that survive kill -9.");
 	for (const struct command *command = commands; command->name; command++) {
-		const char *synopsis = command->operands == NAME_AND_PROGRAM
-		                               ? " NAME COMMAND..."
-		                               : synopses[command->operands];
+		const char *synopsis = short_synopses[command->operands];
 
+		if (!synopsis)
+			synopsis = synopses[command->operands];
 		if (command->heading)
 			printf("\n%s:\n", command->heading);
 		print_summary(printf("  %s%s", command->name, synopsis), command->summary);
@@ -85,8 +93,11 @@ int print_help(const struct command *commands, const struct command *command)
 	if (command) {
 		printf("Usage: wgctl %s [OPTION...]%s\n  %s\n", command->name,
 		       synopses[command->operands], command->summary);
+		if (command->remarks)
+			printf("\n%s\n", command->remarks);
 		print_options(command->options | COMMON_OPTIONS,
-		              command->operands == NAME_AND_PROGRAM);
+		              short_synopses[command->operands] != NULL);
+		printf("\nExample:\n  %s\n", command->example);
 	} else {
 		print_overview(commands);
 	}

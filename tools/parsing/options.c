@@ -11,6 +11,7 @@
 #include "output/error.h"
 #include "output/text.h"
 #include "parsing/parse.h"
+#include "parsing/slips.h"
 
 const struct option options[] = {
 	{OPT_TYPE, GENERAL, 0, "--type", "TYPE", "group, mutex, sem or locks"},
@@ -27,6 +28,13 @@ const struct option options[] = {
          "run LINE with the shell, in place of COMMAND"},
 	{OPT_PID, GENERAL, 0, "--pid", "PID", "on behalf of that process, such as $$"},
 	{OPT_ANY, GENERAL, 0, "--any", NULL, "wait for the first group only, and print its name"},
+	{OPT_NULL, GENERAL, '0', "--null", NULL, "a NUL ends each item, as from find -print0"},
+	{OPT_MAX_ARGS, GENERAL, 'n', "--max-args", "N", "give each job up to N items"},
+	{OPT_LOG, GENERAL, 0, "--log", "FILE", "append a line of JSON as each job ends"},
+	{OPT_RESUME, GENERAL, 0, "--resume", NULL,
+         "skip the items that the log shows as successes"},
+	{OPT_NAME, GENERAL, 0, "--name", "NAME", "use that group, and leave it at the end"},
+	{OPT_SHOW_COMMANDS, GENERAL, 0, "--dry-run", NULL, "print the commands and run nothing"},
 	{OPT_PROGRESS, GENERAL, 0, "--progress", NULL, "show progress on standard error"},
 	{OPT_REMOVE, GENERAL, 0, "--remove", NULL, "then remove each group that is still finished"},
 	{OPT_CLAIM, GENERAL, 0, "--claim", NULL, "take the task's unit out of the counter"},
@@ -55,6 +63,7 @@ const struct option options[] = {
 	{OPT_VERBOSE, STARTING, 0, "--verbose", NULL, "say how long it took to get the lock"},
 
 	{OPT_FAIL_FAST, STOPPING, 0, "--fail-fast", NULL, "stop at the group's first failure"},
+	{OPT_RETRIES, STOPPING, 0, "--retries", "N", "run a failed job up to N more times"},
 	{OPT_TIME_LIMIT, STOPPING, 0, "--time-limit", "DURATION",
          "stop a command that has run that long"},
 	{OPT_KILL_AFTER, STOPPING, 0, "--kill-after", "DURATION",
@@ -93,6 +102,16 @@ static const struct foreign_option {
 	{"run", {"--lb", "--line-buffer"}, "use --tag"},
 	{"run", {"-k", "--group"}, "--output-sync prints each job's output as it ends"},
 	{"run", {"-c", "--command"}, "run sh -c LINE"},
+	{"each", {"--halt", "--halt-on-error"}, "use --fail-fast"},
+	{"each", {"-P", "--max-procs"}, "use -j"},
+	{"each", {"--lb", "--line-buffer"}, "use --tag"},
+	{"each", {"-k", "--group"}, "--output-sync prints each job's output as it ends"},
+	{"each", {"-I", "--replace"}, "drop it: {} stands for the item"},
+	{"each", {"-r", "--no-run-if-empty"}, "drop it: an empty list runs nothing"},
+	{"each", {"-a", "--arg-file"}, "give the list as standard input"},
+	{"each", {"-t", "--timeout"}, "--time-limit stops a job that runs too long"},
+	{"each", {"--bar", "--eta"}, "use --progress"},
+	{"each", {"--joblog", "--results"}, "use --log"},
 };
 
 const char *option_advice(const struct request *request, const char *name)
@@ -134,7 +153,7 @@ static int check(const struct option *option, const char *value, const char *cau
 	return cause ? fail("%s " QUOTED " %s (use %s)", option->name, value, cause, remedy) : 0;
 }
 
-static int64_t usable_cores(void)
+int64_t usable_cores(void)
 {
 	cpu_set_t sets[8]; /* Linux has at most 8,192 CPUs, and a set holds 1,024. */
 
@@ -146,13 +165,22 @@ static int64_t usable_cores(void)
 	return online > 0 ? online : 1;
 }
 
-static int store_jobs(struct request *request, const struct option *option, const char *value)
+int store_jobs(const char *what, const char *text, int64_t min, int64_t *jobs)
 {
-	int64_t cores = strpbrk(value, "+-%") ? usable_cores() : 1;
+	const char *cause = parse_jobs(text, strpbrk(text, "+-%") ? usable_cores() : 1, min, jobs);
 
-	return check(option, value,
-	             parse_jobs(value, cores, option->bit == OPT_PERMITS, &request->jobs),
-	             "a number such as 4, or +1, -1 or 50% to go by the cores");
+	if (!cause)
+		return 0;
+	return fail("%s " QUOTED
+	            " %s (use a number such as 4, or +1, -1 or 50%% to go by the cores)",
+	            what, text, cause);
+}
+
+static int store_name(const char *text, const char **name)
+{
+	const char *cause = parse_name(text, name);
+
+	return cause ? refuse_name(text, cause) : 0;
 }
 
 /* 0 means "no limit" to timeout(1) and "at once" to --timeout, so neither is guessed. */
@@ -199,7 +227,16 @@ int option_store(struct request *request, const struct option *option, char *val
 		             durations);
 	case OPT_LIMIT:
 	case OPT_PERMITS:
-		return store_jobs(request, option, value);
+		return store_jobs(option->name, value, option->bit == OPT_PERMITS, &request->jobs);
+	case OPT_MAX_ARGS:
+		return store_number(option->name, value, 1, INT32_MAX, &request->max_args);
+	case OPT_RETRIES:
+		return store_number(option->name, value, 0, INT32_MAX, &request->retries);
+	case OPT_NAME:
+		return store_name(value, &request->group_name);
+	case OPT_LOG:
+		request->log = value;
+		return check(option, value, *value ? NULL : "is empty", "a file's path");
 	case OPT_PID:
 		return check(option, value, parse_number(value, 1, INT32_MAX, &request->pid),
 		             "a process id such as $$");
@@ -240,5 +277,9 @@ int options_check_conflicts(const struct request *request)
 			return fail("%s and %s exclude each other (choose one)",
 			            name_of(conflicts[i][0]), name_of(conflicts[i][1]));
 	}
+	if (given(request, OPT_RESUME) && !request->log)
+		return fail("--resume needs the log of the earlier run (give --log FILE)");
+	if (given(request, OPT_NULL) && request->items)
+		return fail("--null is for standard input, which ::: leaves unread (drop one)");
 	return 0;
 }

@@ -35,5 +35,8 @@ const char *option_advice(const struct request *request, const char *name);
 int option_store(struct request *request, const struct option *option, char *value);
 int options_check_conflicts(const struct request *request);
 int store_number(const char *what, const char *text, int64_t min, int64_t max, int64_t *number);
+int store_jobs(const char *what, const char *text, int64_t min, int64_t *jobs);
+
+int64_t usable_cores(void);
 
 #endif

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: MIT */
+/* The file of --log, which other runs may share. */
+#ifndef WGCTL_LOG_H
+#define WGCTL_LOG_H
+
+#include "base/request.h"
+#include "each/record.h"
+#include "each/successes.h"
+
+struct log {
+	const char *path;
+	int fd;       /* NO_FD without --log */
+	bool is_file; /* and one that we can read */
+	bool has_failed;
+};
+
+/* These return 0, or complain and return EXIT_ERROR. */
+
+/* A log that does not exist has no successes. */
+int log_read_successes(const char *path, struct successes *successes);
+
+int log_open(struct log *log, const struct request *request);
+
+/* Of many failures, only the first gets a complaint. */
+int log_append(struct log *log, const struct record *record);
+
+int log_close(struct log *log);
+
+#endif

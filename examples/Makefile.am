@@ -1,6 +1,6 @@
 # tests/docs runs them all.
 check_PROGRAMS = ledger prefork queue
-dist_noinst_SCRIPTS = demo.sh parallel.sh workers.py
+dist_noinst_SCRIPTS = demo.sh workers.py
 
 if HAVE_LIBUV
 check_PROGRAMS += monitor

@@ -57,6 +57,8 @@ _wgctl_offer_value() {
 	--type) _wgctl_offer <<<$'group\nmutex\nsem\nlocks' ;;
 	--pid) _wgctl_offer < <(cd /proc && compgen -G '[0-9]*') ;;
 	--dir) compopt -o dirnames ;;
+	--log) compopt -o default ;;
+	--name) _wgctl_offer_name ;;
 	esac
 }
 
@@ -64,7 +66,7 @@ _wgctl_offer_name() {
 	local type=()
 	case ${command[*]} in
 	list | ls | gc) return ;;
-	add | done | wait | run | join | leave | cancel | clear) type=(--type group) ;;
+	add | done | wait | run | each | limit | join | leave | cancel | clear) type=(--type group) ;;
 	lock | unlock) type=(--type mutex) ;;
 	sem*) type=(--type sem) ;;
 	esac
@@ -106,6 +108,13 @@ _wgctl() {
 		if ((names)) && [[ ! $no_program && (${command[*]} == *run || ${command[*]} == lock) ]]; then
 			[[ ${words[i]} == -- ]] && ((i < last)) && i=$((i + 1))
 			_wgctl_offer_program $((last - i + 1))
+			return
+		elif [[ ${command[*]} == each && ($ended || ${words[i]} != -*) ]]; then
+			if [[ " ${words[*]:i:last-i} " == *' ::: '* ]]; then
+				compopt -o default
+			else
+				_wgctl_offer_program $((last - i + 1))
+			fi
 			return
 		elif ((i == last)); then
 			break

@@ -27,6 +27,7 @@
 #define LIBRARY      "libwaitgroup"
 #define OTHER_BUILD  "the other build"
 #define NO_QUEUE     "no queue"
+#define XARGS        "xargs -P"
 #define POSIX_SEM    "POSIX semaphore"
 #define PLAIN_MUTEX  "pthread mutex"
 #define ROBUST_MUTEX "robust pthread mutex"
@@ -44,8 +45,8 @@ enum manner {
 	STOPPED_AHEAD = 1 << 7, /* stopped waiters are first in the queue */
 };
 
-/* Each figure is in nanoseconds. */
-enum figure { TIME, CPU, LONGEST, FIGURES };
+/* MEMORY is in bytes, and the others are in nanoseconds. */
+enum figure { TIME, CPU, LONGEST, MEMORY, FIGURES };
 enum outcome { UNSELECTED, FAILED, SKIPPED, MEASURED };
 
 struct sample {
@@ -188,7 +189,8 @@ extern const struct entrant queues[];
 extern const struct entrant trips[], sem_trips[], sem_lines[];
 extern const struct entrant task_deaths[], writer_deaths[], reader_deaths[], permit_deaths[],
 	waitset_deaths[];
-extern const struct entrant wgctl_add[], wgctl_lock[], batches[], queued_jobs[];
+extern const struct entrant wgctl_add[], wgctl_lock[], short_jobs[], logged_jobs[], batched_jobs[],
+	queued_jobs[];
 
 /* The scenes of death.c start as many other owners as the load's size. */
 void tasks_scene(const struct load *load);

@@ -98,10 +98,10 @@ static struct sample measure_wrapper(const struct load *load, const void *subjec
 
 struct batch {
 	const char *program;
-	const char *script; /* gets the program as $0, and the number of jobs as $1 */
+	const char *script; /* gets the program as $0, and the number of items as $1 */
 };
 
-/* Each job prints one line, which shows that it ran. */
+/* Each item gets one line of output, which shows that it ran. */
 static struct sample measure_batch(const struct load *load, const void *subject)
 {
 	const struct batch *batch = subject;
@@ -111,7 +111,6 @@ static struct sample measure_batch(const struct load *load, const void *subject)
 	struct sample sample = run_program(arguments, 0, output);
 
 	expect(lines_with(output, "job "), load->size, "lines that the jobs printed");
-	sample.of[CPU] = 0; /* The shell never reaps a job that wgctl runs in the background. */
 	return sample;
 }
 
@@ -162,12 +161,25 @@ const struct entrant wgctl_lock[] = {
 	{"flock(1)", WRAPPER("flock", "-x", "--", NULL), .needs = "flock"},
 	{0},
 };
-const struct entrant batches[] = {
-	{"wgctl", BATCH("wgctl", "for i in $(seq $1); do \"$0\" run -b -j 4 batch echo job $i; done; "
-	                         "\"$0\" wait batch")},
-	{"xargs -P", BATCH("xargs", "seq $1 | \"$0\" -P 4 -n 1 echo job"), .needs = "xargs"},
+const struct entrant short_jobs[] = {
+	{"wgctl", BATCH("wgctl", "seq $1 | \"$0\" each -j 4 echo job")},
+	{XARGS, BATCH("xargs", "seq $1 | \"$0\" -P 4 -n 1 echo job"), .needs = "xargs"},
 	{"GNU parallel", BATCH("parallel", "seq $1 | \"$0\" --will-cite -j 4 echo job"),
 	 .needs = "parallel"},
+	{0},
+};
+const struct entrant logged_jobs[] = {
+	{"wgctl", BATCH("wgctl", "seq $1 | \"$0\" each -j 4 --tag --log \"$TMPDIR/log\" echo job; "
+	                         "rm \"$TMPDIR/log\"")},
+	{XARGS, BATCH("xargs", "seq $1 | \"$0\" -P 4 -n 1 echo job"), .needs = "xargs"},
+	{"GNU parallel", BATCH("parallel", "seq $1 | \"$0\" --will-cite -j 4 --tag "
+	                                   "--joblog \"$TMPDIR/log\" echo job; rm \"$TMPDIR/log\""),
+	 .needs = "parallel"},
+	{0},
+};
+const struct entrant batched_jobs[] = {
+	{"wgctl", BATCH("wgctl", "seq $1 | \"$0\" each -j 4 -n 100 printf 'job %s\\n'")},
+	{XARGS, BATCH("xargs", "seq $1 | \"$0\" -P 4 -n 100 printf 'job %s\\n'"), .needs = "xargs"},
 	{0},
 };
 const struct entrant queued_jobs[] = {

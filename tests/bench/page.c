@@ -33,7 +33,7 @@ static double ratio_of(size_t index)
 
 static void write_figures(FILE *file, const struct sample *sample)
 {
-	static const char *const labels[] = {"", ", CPU ", ", longest "};
+	static const char *const labels[] = {"", ", CPU ", ", longest ", ", memory "};
 
 	if (!sample->taken)
 		fputs(sample->absent ? sample->absent : "not measured", file);

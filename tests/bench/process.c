@@ -278,10 +278,15 @@ struct sample run_program(const char *const *arguments, int status, FILE *output
 	expect(ending, status << 8, format("the wait status of %s", *arguments).text);
 	if (output)
 		rewind(output);
-	return per_operation(wall,
-	                     (used.ru_utime.tv_sec + used.ru_stime.tv_sec) * SECOND +
-	                             (used.ru_utime.tv_usec + used.ru_stime.tv_usec) * MICROSECOND,
-	                     1);
+	struct sample sample =
+		per_operation(wall,
+	                      (used.ru_utime.tv_sec + used.ru_stime.tv_sec) * SECOND +
+	                              (used.ru_utime.tv_usec + used.ru_stime.tv_usec) * MICROSECOND,
+	                      1);
+
+	/* Only the rows of jobs keep the output, and only theirs is a program that can grow. */
+	sample.of[MEMORY] = output ? (double)used.ru_maxrss * 1024 : 0;
+	return sample;
 }
 
 /* An unnamed file in memory, to which several programs may write at once. */

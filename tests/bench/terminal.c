@@ -22,6 +22,8 @@ static struct text word_time(double amount)
 /* The text is empty for a figure that was not taken. */
 struct text word_figure(const struct sample *sample, enum figure figure)
 {
+	if (figure == MEMORY && sample->of[figure] > 0)
+		return format("%.1f MiB", sample->of[figure] / (1 << 20));
 	return figure == TIME || sample->of[figure] > 0 ? word_time(sample->of[figure])
 	                                                : (struct text){""};
 }
@@ -57,7 +59,7 @@ void print_heading(void)
 		printf("The load average is %.1f. Other work spoils these figures.\n", load);
 	printf("%s.\n", word_machine().text);
 	puts("A ratio is the first line's median over this line's. See docs/performance.md.\n");
-	printf("%33s%10s%10s%8s%8s\n", "median", "CPU", "longest", "spread", "ratio");
+	printf("%33s%10s%10s%10s%8s%8s\n", "median", "CPU", "longest", "memory", "spread", "ratio");
 }
 
 static void print_entrant(const char *name, const struct sample *sample, const struct sample *ours)
@@ -99,10 +101,12 @@ static void judge(size_t index, const struct target *target)
 		return;
 	double most = peer ? target->ratio * peer->of[target->figure] : target->limit;
 	bool good = ours->of[target->figure] <= most;
+	struct sample bound = {0};
 
+	bound.of[target->figure] = most;
 	printf("  %s %s: %s%s, at most %s", good ? "met   " : "MISSED", rows[index].name,
 	       target->figure == LONGEST ? "longest wait " : "",
-	       word_figure(ours, target->figure).text, word_time(most).text);
+	       word_figure(ours, target->figure).text, word_figure(&bound, target->figure).text);
 	if (peer)
 		printf(" (%g × %s)", target->ratio, target->peer);
 	putchar('\n');

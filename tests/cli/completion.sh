@@ -60,6 +60,13 @@ try_completions() {
 	completes 'wgctl --dir=elsewhere count f' 'wgctl --dir=elsewhere count faraway '
 	completes 'wgctl run -b build -- wgct' 'wgctl run -b build -- wgctl '
 	completes 'wgctl lock backup cat some-' 'wgctl lock backup cat some-file '
+	completes 'wgctl each --res' 'wgctl each --resume '
+	completes 'wgctl each --name b' 'wgctl each --name build '
+	completes 'wgctl each --log some-' 'wgctl each --log some-file '
+	completes 'wgctl each -j 2 wgct' 'wgctl each -j 2 wgctl '
+	completes 'wgctl each -- wgct' 'wgctl each -- wgctl '
+	completes 'wgctl each kill ::: some-' 'wgctl each kill ::: some-file '
+	completes 'wgctl limit b' 'wgctl limit build '
 	wgctl create later
 	completes 'wgctl add l' 'wgctl add later '
 	test ! -e expanded

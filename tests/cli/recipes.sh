@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # SPDX-License-Identifier: MIT
-# The recipes of wgctl(1), taken from the page and run as they are written, and parallel.sh.
+# The recipes of wgctl(1), taken from the page and run as they are written.
 # shellcheck disable=SC2016,SC2154 # scripts for other shells, and $sh from run_tests
 . "$(dirname "$0")/common.sh"
 
@@ -45,33 +45,25 @@ shell_the_parallel_build_works_twice_in_a_row() {
 	done
 }
 
-test_the_parallel_build_waits_for_nothing_when_there_are_no_files() {
-	extract 'Parallel build'
-	sed -i '/^cc -o/d' recipe
-	quietly bash -O nullglob recipe
-	# Without nullglob the loop is given the pattern itself, and the compiler says so.
-	need cc
-	exits 1 sh recipe
-	matches err 'cc -c \*\.c   exit status 1'
-}
-
 shell_the_parallel_build_stops_at_a_killed_job_and_then_recovers() {
 	extract 'Parallel build'
 	make_sources
 	mkdir bin
-	# Until the next job starts, the kill of a wgctl could fail its launch instead of the wait.
-	script bin/cc 'case $2 in
-		f2.c) kill -KILL $$ ;;
-		f4.c) job f4; [ $PPID -lt 2 ] || kill -KILL $PPID ;;
-		f5.c) echo 0 >f4.end ;;
-		program) touch linked ;;
-	esac'
+	script bin/cc 'case $2 in f2.c) kill -KILL $$ ;; program) touch linked ;; esac'
 	exits 1 env PATH="$PWD/bin:$PATH" "$sh" recipe
-	matches err "'build\.[0-9a-zA-Z]+': 2 tasks failed"
-	matches err 'cc -c f2.c   exit status 137 '
-	matches err 'cc -c f4.c   died without finishing'
+	matches err "'f2.c' failed: died of signal 9"
 	test ! -e linked
 	quietly "$sh" recipe
+}
+
+shell_the_long_list_goes_on_where_it_failed() {
+	extract 'A long list that can be resumed'
+	touch a.in 'b c.in'
+	script handle 'echo "$1"; [ "$1" = ./a.in ] || [ -e mended ]'
+	exits 1 "$sh" recipe
+	matches err "'./b c.in' failed 3 times"
+	touch mended
+	prints './b c.in' "$sh" recipe
 }
 
 shell_the_rendezvous_holds_everyone_until_the_last_has_prepared() {
@@ -162,7 +154,7 @@ twice() {
 	for run in broken sound; do
 		rm -rf $run
 		mkdir $run
-		(cd $run && touch a.c a.in && for name in cc a.test handle prepare step proceed; do
+		(cd $run && touch a.c a.in && for name in cc handle prepare step proceed; do
 			script $name "[ -e ../$run.pid ] || { cd .. && job $run; }"
 		done)
 		sed -i 's/ 3 || exit$/ 1 || exit/' recipe
@@ -179,7 +171,6 @@ twice() {
 
 shell_two_runs_of_a_recipe_at_once_keep_their_results_apart() {
 	twice 'Parallel build' 1
-	twice 'Stopping at the first failure' 1
 	twice 'Shell functions as tasks' 1
 	twice 'Draining a daemon' 1
 	twice Rendezvous 3
@@ -200,23 +191,6 @@ shell_two_scripts_that_lock_take_turns() {
 	ends $first 0
 	ends $! 0
 	same "$(xargs <log)" "a b"
-}
-
-shell_the_first_failed_test_stops_the_others() {
-	extract 'Stopping at the first failure'
-	sed -i 's/-j +0/-j 2/' recipe
-	script a.test 'echo from a; exec job a'
-	script b.test 'exec job b'
-	script c.test 'touch c.ran'
-	spawn "$sh" recipe >said 2>report
-	started a b
-	end_job b 3
-	ends $! 1
-	is_gone "$(<a.pid)"
-	test ! -e c.ran
-	holds said $'./a.test\tfrom a'
-	matches report 'b.test   exit status 3'
-	matches report 'and 1 job was stopped'
 }
 
 shell_the_functions_are_waited_for_and_a_killed_one_is_named() {
@@ -307,43 +281,6 @@ shell_the_ready_flag_outlasts_gc() {
 	eventually sh -c 'wgctl gc --older-than 0; test ! -e "$WG_DIR/wg.finished"'
 	quietly "$sh" recipe client
 	same "$(xargs <proceeded)" "client client"
-}
-
-shell_the_parallel_example_stops_its_jobs_on_SIGTERM() {
-	local queued
-	# With a third file the script is waiting for a place, and without it for the end.
-	for queued in c ''; do
-		rm -f ./*.pid
-		spawn "$sh" "$top/examples/parallel.sh" 2 job a b $queued 2>report
-		started a b
-		await_waiters "$(unique parallel)" 1
-		kill -TERM $!
-		ends $! 143
-		is_gone "$(<a.pid)"
-		is_gone "$(<b.pid)"
-		test ! -e c.pid
-		matches report 'SIGTERM   canceled the group'
-		no_objects
-	done
-}
-
-shell_the_parallel_example_fails_when_it_cannot_launch() {
-	exits 1 "$sh" "$top/examples/parallel.sh" many true a b
-	matches err "--jobs 'many'"
-	matches err 'a +exit status 125 \(could not be started\)'
-	no_objects
-}
-
-shell_the_tests_fail_if_a_launcher_is_killed() {
-	extract 'Stopping at the first failure'
-	sed -i 's/-j +0/-j 1/' recipe
-	script a.test 'exec job a'
-	script b.test true
-	spawn "$sh" recipe 2>report
-	await_waiters "$(unique tests)" 1
-	kill -KILL "$(pgrep -P $!)"
-	end_job a
-	ends $! 1
 }
 
 run_tests

@@ -243,6 +243,7 @@ test_watch_puts_busy_objects_first_when_they_do_not_all_fit() {
 	screen resize-window -x 60 -y 10
 	shows '^d '
 	same "$(cut -d' ' -f1 seen | xargs)" 'NAME a b c d y z'
+	matches seen '^ +[0-9.]+s  task$'
 }
 
 test_a_name_never_reaches_the_terminal_raw() {

@@ -4,7 +4,7 @@
 . "$(dirname "$0")/common.sh"
 
 commands=(create add 'done' wait run count status list watch clear remove gc lock
-	unlock join leave cancel 'sem run' 'sem wait' 'sem post')
+	unlock join leave cancel each limit 'sem run' 'sem wait' 'sem post')
 
 test_every_command_has_help_that_fits_80_columns() {
 	local command words
@@ -19,6 +19,8 @@ test_every_command_has_help_that_fits_80_columns() {
 		matches out ' --dir DIR'
 		matches out ' --any-owner'
 		lacks out '.{81}'
+		tail -1 out >example
+		matches example "^  .*wgctl $command"
 	done
 	no_objects
 }
@@ -76,8 +78,8 @@ test_bad_usage_is_explained_and_changes_nothing() {
 test_a_long_list_of_options_is_grouped_and_fits_a_screen() {
 	exits 0 wgctl run --help
 	same "$(grep ':$' out | xargs)" \
-		'Options: Waiting for a turn: Ending: Input and output: For every command:'
-	(($(wc -l <out) <= 32))
+		'Options: Waiting for a turn: Ending: Input and output: For every command: Example:'
+	(($(wc -l <out) <= 35))
 }
 
 test_help_ls_and_rm_are_understood() {

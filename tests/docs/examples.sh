@@ -53,26 +53,6 @@ demo_meets_and_names_the_killed_worker() {
 	same "$(find tmp "$WG_DIR" -mindepth 1)" ""
 }
 
-parallel_handles_every_file() {
-	touch 1 2 3 4 5 "with space"
-	"$scripts/parallel.sh" 2 rm ./*
-	same "$(find . "$WG_DIR" -mindepth 1)" ""
-}
-
-parallel_accepts_no_files() {
-	"$scripts/parallel.sh" 2 false
-}
-
-parallel_names_the_killed_job() {
-	echo 'touch finished' >good
-	echo 'kill -KILL $$' >bad
-	start "$scripts/parallel.sh" 1 sh bad good 2>err
-	ends_with 1 "$started"
-	grep -E 'pid [0-9]+ +bad ' err
-	same "$(grep -c good err)" 0
-	test -e finished
-}
-
 start_prefork() {
 	start prefork >out
 	eventually grep -q '^listening' out
@@ -222,9 +202,6 @@ ledger_refuses_another_file() {
 
 for name in \
 	demo_meets_and_names_the_killed_worker \
-	parallel_handles_every_file \
-	parallel_accepts_no_files \
-	parallel_names_the_killed_job \
 	prefork_stops_cleanly \
 	prefork_drains_and_reports_the_crash \
 	queue_finishes_every_item_despite_kills \

@@ -73,9 +73,9 @@ run_c_example() {
 	diff -u "${1%.c}.expected" printed
 }
 
-# stand_in NAME SCRIPT: a program that takes the place of the real one, which is $real.
+# stand_in NAME SCRIPT: a program that takes the place of the real one.
 stand_in() {
-	printf '#!/bin/sh\nreal=%s\n%s\n' "$(command -v "$1")" "$2" >"bin/$1"
+	printf '#!/bin/sh\n%s\n' "$2" >"bin/$1"
 	chmod +x "bin/$1"
 }
 
@@ -83,7 +83,7 @@ stand_in() {
 stops() {
 	rm -f ./*.o program started
 	PATH=$PWD/bin:$PATH refuses "$2" timeout 120 sh "$1"
-	same "$(wgctl list --names)" link
+	same "$(wgctl list --names)" ""
 	! grep -E 'e\.c|program' started || fail "the script went on"
 }
 
@@ -102,30 +102,29 @@ run_shell_example() {
 	same "$(echo ./*.o)" "./a.o ./b.o ./c.o ./d.o ./e.o"
 	./program
 
+	# Four at a time, however many cores there are.
+	sed 's/wgctl each/& -j 4/' "$script" >four
+	script=$PWD/four
+
 	# The other compilers would outlast the timeout, so the script ends only by stopping them.
 	stand_in cc 'echo "$*" >>started; [ "$2" != c.c ] || { echo bad; exit 1; }; exec sleep 150'
 	stops "$script" '^c\.c[[:blank:]]bad$'
-	stops "$script" 'c\.c +exit status 1$'
+	stops "$script" "'c.c' failed: exit status 1$"
 	stand_in cc 'echo "$*" >>started; [ "$2" != c.c ] || kill -KILL $$; exec sleep 150'
-	stops "$script" 'c\.c +exit status 137'
+	stops "$script" "'c.c' failed: died of signal 9"
 	sed '1i set -e' "$script" >strict
-	stops strict 'c\.c +exit status 137'
+	stops strict "'c.c' failed: died of signal 9"
 
 	# A sound run that starts and ends during a broken one changes nothing for it.
 	mkdir -p other && cp a.c other
 	stand_in cc 'echo "$*" >>started; [ "$2" = c.c ] || exec sleep 150
 		(cd other && PATH=${PATH#*:} sh "$script") || exit; exit 7'
 	export script
-	stops "$script" 'c\.c +exit status 7'
+	stops "$script" "'c.c' failed: exit status 7"
 
 	stand_in cc 'echo "$*" >>started; exec sleep 150'
 	sed 's/10m/1s/' "$script" >impatient
 	stops impatient 'ran out of time'
-
-	# A launch can fail before it reaches the group, which then has nothing to report.
-	stand_in cc 'echo "$*" >>started'
-	stand_in wgctl 'case $* in run*c.c) echo no launch; exit 125 ;; esac; exec "$real" "$@"'
-	stops "$script" 'no launch'
 }
 
 examples_work() {

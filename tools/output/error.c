@@ -6,6 +6,7 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdio_ext.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <time.h>
@@ -125,6 +126,8 @@ int fail_system(const char *what, int errnum)
 
 int fail_output(int errnum)
 {
+	/* What is still buffered would fail again at the exit, with a second message. */
+	__fpurge(stdout);
 	clearerr(stdout);
 	return fail("cannot write to standard output: %s (check where it leads)", strerror(errnum));
 }

@@ -131,6 +131,41 @@ TEST(slots_are_distinct_and_below_the_limit, ONCE)
 	expect_eq(wgp_task_slot(task), 1);
 }
 
+TEST(task_is_reported_under_the_pid_that_it_was_given, BACKENDS)
+{
+	make_group(0);
+	expect_ok(do_join());
+	wgp_task_set_pid(task, 4321);
+	expect_eq(snapshot(GROUP)->tasks[0]->pid, 4321);
+	expect_ok(do_leave_failing());
+	expect_eq(snapshot(GROUP)->failures[0]->pid, 4321);
+}
+
+static int announce(void)
+{
+	return wgp_announce(group);
+}
+
+TEST(announcer_is_listed_until_it_dies_and_holds_no_joiner_back, BACKENDS)
+{
+	make_group(0);
+	expect_ok(wg_set_limit(group, 1));
+	actor *announcer = new_process();
+
+	expect_ok(run(announcer, announce));
+	expect_eq(snapshot(GROUP)->waiting_count, 1);
+	expect_ok(do_join());
+	actor *joiner = block(new_process(), do_join);
+
+	eventually(wgp_glance(group).is_reserved);
+	expect_ok(do_leave());
+	expect_ok(result_of(joiner));
+	expect(!wgp_glance(group).is_reserved);
+	expect_eq(snapshot(GROUP)->waiting_count, 1);
+	kill_actor(announcer);
+	expect_eq(snapshot(GROUP)->waiting_count, 0);
+}
+
 static atomic_bool *released;
 
 static int join_and_lend_to_a_child(void)

@@ -55,6 +55,7 @@ static const struct command commands[] = {
          .summary = "end the task that join began", .example = "wgctl leave --status $? deploy"},
 	{"limit", cmd_limit, NAME_AND_JOBS, 0,
          .summary = "print or set how many tasks may run at once",
+         .remarks = "N is a number, 0 for no limit, or +N, -N or N% to go by the cores.",
          .example = "wgctl limit build 8"},
 	{"cancel", cmd_cancel, ONE_NAME, OPT_LABEL,
          .summary = "stop a group's jobs, and refuse new ones",

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # SPDX-License-Identifier: MIT
 # each: from a list and a command to the arguments of the jobs.
-# shellcheck disable=SC2016,SC2059 # scripts for other shells, and lists as formats for printf
+# shellcheck disable=SC2016,SC2059,SC2094 # other shells' scripts, lists as formats, a changing list
 . "$(dirname "$0")/common.sh"
 
 # gives LIST ITEMS [OPTION...]: from a file and from a pipe. Both are formats for printf.
@@ -70,6 +70,19 @@ test_a_fault_late_in_a_pipe_lets_the_running_job_finish() {
 	same "$(jq -c '[.items, .status]' log)" '[["a"],0]'
 }
 
+test_a_file_that_changes_before_it_has_been_read_is_an_error() {
+	local change
+	for change in ': >list' 'seq -f %039.0f 90000 >list'; do
+		seq -f %040.0f 20000 >list
+		exits 125 wgctl each -j 1 -n 1000 sh -c "$change"'; printf "%s\n" "$@"' sh <list
+		matches err 'the list has changed'
+		matches err 'of 20000 items failed, 0 were stopped and [1-9][0-9]+ never ran'
+		same "$(grep -cv '^[0-9]\{40\}$' out)" 0
+	done
+	echo a >list
+	quietly wgctl each sh -c 'echo b >>list' sh <list
+}
+
 test_an_endless_line_is_refused_at_the_limit() {
 	errs 'line 1 .* longer than the limit of 1 MiB' wgctl each echo < <(yes | tr -d '\n')
 }
@@ -130,6 +143,11 @@ test_an_item_is_never_run_as_code() {
 	test ! -e ran
 	errs 'sh -c .\.\.\. "\$1" \.\.\.. sh \{\}' wgctl each sh -c 'echo {}' ::: a
 	errs "would be the script's \\\$0" wgctl each sh -c 'echo "$1"' ::: a
+	errs "would be the script's \\\$0" wgctl each -n 2 sh -c 'for f do echo "$f"; done' ::: a
+	errs 'no shell to split it' wgctl each 'gzip -k {}' ::: a
+	exits 0 wgctl each -n 2 sh -c 'echo "$1"' sh ::: a --tag
+	matches err 'only the first of its items'
+	matches err "'--tag' follows ':::'"
 	no_objects
 }
 

@@ -84,12 +84,29 @@ test_a_log_that_cannot_be_used_is_an_error() {
 	errs 'cannot resume from .* not a file' wgctl each --log . --resume touch ::: ran
 	# shellcheck disable=SC2094 # that is the slip
 	errs 'is the list itself' wgctl each --log list touch <list
+	errs "'list' exists and is not a log" wgctl each --log list --resume touch ::: ran
 	holds list a
 	test ! -e ran
 	no_objects
 	exits 125 wgctl each --name g --log /dev/full true ::: a
 	matches err "cannot write to the log '/dev/full': No space left"
 	exits 1 wgctl wait g
+}
+
+test_a_log_that_is_a_pipe_waits_for_its_reader_but_not_in_a_stop() {
+	local item
+	item=$(printf %070000d 0)
+	mkfifo pipe
+	exec 7<>pipe
+	spawn wgctl each --name g -j 1 --log pipe true ::: "$item" "$item" 7>&-
+	eventually has g .ended 1
+	same "$(head -2 <&7 | jq .status | xargs)" '0 0'
+	ends $! 0
+	spawn wgctl each --name h -j 1 --log pipe true ::: "$item" b 2>report
+	eventually has h .ended 1
+	kill -TERM $!
+	ends $! 125
+	matches report "the end of the log 'pipe' was not read"
 }
 
 fill_the_disk() {

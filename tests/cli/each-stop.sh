@@ -81,6 +81,25 @@ test_a_signal_stops_the_run() {
 	done
 }
 
+test_a_wait_names_the_jobs_that_a_signal_stopped_and_the_rest() {
+	spawn wgctl each --name g -j 1 job ::: a b 2>report
+	started a
+	kill -TERM $!
+	exits 1 wgctl wait g
+	matches err ' a +exit status 143 '
+	matches err 'the rest of the list for: job +exit status 125'
+	ends $! 1
+}
+
+test_a_list_whose_writer_the_same_signal_ends_is_no_success() {
+	spawn setsid bash -c 'exec wgctl each --name g true < <(echo a; exec job writer)' 2>report
+	started writer
+	eventually has g .ended 1
+	kill -TERM -- -$!
+	ends $! 1
+	exits 1 wgctl wait g
+}
+
 test_an_ignored_hangup_stays_ignored_and_other_signals_are_passed_on() {
 	spawn env --ignore-signal=HUP wgctl each sh -c 'trap "touch got" USR1; job a & wait; wait' sh ::: a
 	started a
@@ -140,6 +159,29 @@ test_a_time_limit_stops_one_job_with_its_descendants_and_no_other() {
 	same "$(jq -c '[.status, .reason]' log | xargs)" '[0,null] [124,time-limit]'
 }
 
+test_a_time_limit_finds_an_orphan_that_is_just_starting() {
+	local pid
+	: >pids
+	exits 1 wgctl each -j 4 --time-limit 0.1 --kill-after 0.2 sh -c '
+		trap "sleep 60 & echo \$! >>pids; exit 1" TERM; sleep 60 & wait' sh < <(seq 60)
+	while read -r pid; do
+		is_gone "$pid"
+	done <pids
+}
+
+test_a_time_limit_reaches_the_orphans_of_an_inner_run() {
+	exits 1 wgctl each --time-limit 2 sh -c 'wgctl each sh -c "job inner &" sh ::: x; job a' sh ::: a
+	is_gone "$(<inner.pid)"
+}
+
+test_a_stop_reaches_what_an_earlier_try_left() {
+	spawn wgctl each --retries 1 sh -c 'mkdir once || exec job a; job first & exit 1' sh ::: a 2>report
+	started first a
+	kill -TERM $!
+	ends $! 1
+	is_gone "$(<first.pid)"
+}
+
 test_what_ignores_SIGTERM_is_killed_later() {
 	exits 1 wgctl each --time-limit 2 --kill-after 0.2 sh -c '
 		env -i --ignore-signal=TERM PATH="$PATH" job stubborn & wait' sh ::: a
@@ -148,14 +190,15 @@ test_what_ignores_SIGTERM_is_killed_later() {
 
 test_a_stop_spares_a_finished_jobs_daemon_and_takes_a_stray() {
 	spawn wgctl each -j 1 sh -c 'case $1 in
-		a) job daemon & ;;
+		a) job daemon & env -i PATH="$PATH" job titled & sleep 0.05 ;;
 		b) (env -i PATH="$PATH" job stray &); exec job b ;;
 	esac' sh ::: a b 2>report
-	started daemon stray b
+	started daemon titled stray b
 	kill -TERM $!
 	ends $! 1
 	is_gone "$(<stray.pid)"
 	is_alive daemon
+	is_alive titled
 }
 
 test_a_stop_gives_up_output_that_nobody_reads() {
@@ -179,6 +222,18 @@ test_when_it_is_killed_its_jobs_and_their_descendants_are() {
 	family_is_gone a b
 	test ! -e c.pid
 	no_objects
+}
+
+test_when_it_is_killed_while_suspended_they_are_too() {
+	local supervisor
+	spawn wgctl each "${family[@]}" ::: a
+	family_started a
+	supervisor=$(child_of $!)
+	kill -STOP "$supervisor"
+	eventually is_stopped "$supervisor"
+	kill -KILL $!
+	eventually is_gone "$supervisor"
+	family_is_gone a
 }
 
 test_when_its_supervisor_is_killed_they_are_too() {

@@ -64,7 +64,7 @@ test_only_the_last_try_counts() {
 	has g '[.ended, .failed]' '[3,0]'
 	exits 1 wgctl each --retries 2 sh -c "$script" sh ::: 4
 	matches err "'4' failed 3 times: exit status 1"
-	same "$(wc -l <4)" 3
+	same "$(wc -l <./4)" 3
 }
 
 test_tagged_lines_are_whole_and_the_streams_stay_apart() {
@@ -111,6 +111,8 @@ test_lost_output_is_an_error_and_no_success_in_the_log() {
 	same "$(jq -c '[.items, .status, .tries]' log)" '[["a"],125,1]'
 	exits 125 bash -o pipefail -c 'yes | wgctl each --tag echo | head -1; exit ${PIPESTATUS[1]}'
 	matches err 'Broken pipe'
+	exits 125 bash -c 'yes | wgctl each echo | head -1; exit ${PIPESTATUS[1]}'
+	matches err 'cannot write to standard output: Broken pipe'
 	no_objects
 }
 
@@ -161,6 +163,19 @@ test_with_too_few_descriptors_it_runs_fewer_and_says_so() {
 	same "$(wc -l <out)" 60
 	same "$(wc -l <err)" 1
 	matches err "only [0-9]+ jobs can run at once: .*raise 'ulimit -n'"
+}
+
+test_with_too_few_processes_it_runs_fewer_and_loses_no_output() {
+	need setpriv prlimit perl
+	((EUID == 0)) || skip "a user with no other processes takes root"
+	cp "$WGCTL" copy
+	chmod 777 .
+	chmod 711 "$scratch"
+	setpriv --reuid 54321 ./copy --version >/dev/null || skip "wgctl cannot run as another user"
+	ASAN_OPTIONS=${ASAN_OPTIONS-}:detect_leaks=0 exits 0 prlimit --nproc=10 setpriv --reuid 54321 \
+		./copy each --dir . -j 20 --tag perl -e 'select undef, undef, undef, 0.2; print "x"' ::: $(seq 30)
+	same "$(wc -l <out)" 30
+	matches err "only [0-9]+ jobs can run at once: .*raise 'ulimit -u'"
 }
 
 test_status_shows_each_job_and_limit_changes_how_many_run() {

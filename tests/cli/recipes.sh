@@ -56,6 +56,15 @@ shell_the_parallel_build_stops_at_a_killed_job_and_then_recovers() {
 	quietly "$sh" recipe
 }
 
+shell_the_output_gets_another_name() {
+	extract 'Another name for the output'
+	mkdir src objects
+	sed -i 's|out/|objects/|' recipe
+	(cd src && make_sources)
+	quietly "$sh" recipe
+	test -s objects/main.o
+}
+
 shell_the_long_list_goes_on_where_it_failed() {
 	extract 'A long list that can be resumed'
 	touch a.in 'b c.in'

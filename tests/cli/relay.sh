@@ -345,4 +345,17 @@ test_the_bar_follows_a_resize_and_gives_its_row_back() {
 	eventually scrolls_rows 20
 }
 
+test_giving_up_on_one_output_leaves_a_daemon_the_other() {
+	mkfifo pipe
+	exec 7<>pipe
+	spawn sh -c 'exec "$@" >pipe 2>said 7>&-' sh wgctl run --tag --label x --kill-after 0 g sh -c '
+		(echo early >&2; job daemon; echo late >&2) >/dev/null &
+		head -c 60000 /dev/zero | tr "\0" "\n"; exec job a'
+	started daemon a
+	kill -TERM $!
+	ends $! 143
+	end_job daemon
+	eventually matches said '^x\slate$'
+}
+
 run_tests

@@ -153,7 +153,7 @@ each_protocol_has_the_files_that_the_design_names() {
 		grep -oE '[a-z_/-]+\.(c|h|pml|inc)\b' >"$scratch/named"
 	while read -r path; do
 		test -e "$TOP_SRCDIR/lib/$path" || test -e "$TOP_SRCDIR/tests/model/$path" ||
-			fail "there is no $path"
+			test -e "$TOP_SRCDIR/$path" || fail "there is no $path"
 	done <"$scratch/named"
 }
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The thread that does all the writing to standard output, or to standard error.
+ * The thread that writes relayed output to standard output, or to standard error.
  *
  * A write blocks for as long as the reader likes, and a shared output must not be made
  * non-blocking. So a thread copies the jobs' pipes, while the main one goes on serving signals,
@@ -145,8 +145,7 @@ static void shut(struct copier *copier)
 	copier->has_thread = false;
 }
 
-/* Returns 0 or an errno. */
-static int start(struct copier *copier)
+int copier_start(struct copier *copier)
 {
 	if (copier->has_thread)
 		return 0;
@@ -173,7 +172,7 @@ static void ring(const struct copier *copier)
 struct lane *copier_add(struct copier *copier, int source, const char *tag)
 {
 	const size_t tag_size = tag ? strlen(tag) + 1 : 0;
-	const int error = start(copier);
+	const int error = copier_start(copier);
 	struct lane *const lane = error ? NULL : calloc(1, sizeof(*lane) + tag_size);
 
 	if (!lane) {
@@ -205,7 +204,7 @@ void lane_release(struct lane *lane)
 
 bool copier_say(struct copier *copier, const char *line, size_t size)
 {
-	if (start(copier) != 0)
+	if (copier_start(copier) != 0)
 		return false;
 	pthread_mutex_lock(&copier->mutex);
 
@@ -260,8 +259,8 @@ static bool has_daemons(const struct copier *copier)
 	for (const struct lane *lane = copier->lanes; lane; lane = lane->next) {
 		struct pollfd pipe = {.fd = lane->stream.source, .events = POLLIN};
 
-		if (poll(&pipe, 1, 0) != 1 || pipe.revents != POLLHUP ||
-		    spool_size(&lane->stream.spool) > 0)
+		if (pipe.fd != NO_FD && (poll(&pipe, 1, 0) != 1 || pipe.revents != POLLHUP ||
+		                         spool_size(&lane->stream.spool) > 0))
 			return true;
 	}
 	return false;
@@ -280,9 +279,10 @@ int copier_serve_daemons(struct copier *copier)
 	/* Signals stay blocked: this process ends with the last writer, and must not end before. */
 	close_all_but_lanes(copier);
 	outlet_open(&copier->outlet, copier->target, copier->is_tagged);
-	while (copier->lanes) {
+	/* A lane that was given up, and then printed after all, has not been released. */
+	for (struct lane *lane = copier->lanes; lane; lane = lane->next)
+		lane_release(lane);
+	for (tend_lanes(copier); copier->lanes; tend_lanes(copier))
 		await_and_pump(copier);
-		tend_lanes(copier);
-	}
 	_exit(0);
 }

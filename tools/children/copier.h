@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The thread that does all the writing to standard output, or to standard error. */
+/* The thread that writes relayed output to standard output, or to standard error. */
 #ifndef WGCTL_COPIER_H
 #define WGCTL_COPIER_H
 
@@ -48,6 +48,9 @@ struct copier {
 
 /* Makes no system call. */
 void copier_init(struct copier *copier, int target, bool is_tagged, bool sync);
+
+/* Starts the thread, which the calls below would do when they need it. Returns 0 or an errno. */
+int copier_start(struct copier *copier);
 
 /* Takes over the pipe, and copies the tag. On failure it returns NULL, and errno is set. */
 struct lane *copier_add(struct copier *copier, int source, const char *tag);

@@ -43,6 +43,14 @@ void relay_init(struct relay *relay, bool is_tagged, bool sync)
 	relay->has_pipe[1] &= !relay->is_merged;
 }
 
+void relay_start(struct relay *relay)
+{
+	for (int i = 0; i < RELAY_STREAMS; i++) {
+		if (relay->has_pipe[i])
+			copier_start(&relay->copiers[i]);
+	}
+}
+
 /* Output that is held for the sake of sync may need a file as well. */
 unsigned relay_descriptors_per_job(const struct relay *relay)
 {
@@ -109,6 +117,13 @@ bool relay_finish(struct relay *relay, bool *lost)
 	for (int i = 0; i < RELAY_STREAMS; i++)
 		is_closed &= copier_close(&relay->copiers[i]);
 	if (!is_closed && !has_lost_patience(relay))
+		return false;
+	/* Only one of the copiers may be stuck, and the other needs a moment to end. */
+	if (!is_closed && !relay->has_last_look) {
+		relay->has_last_look = true;
+		relay->wake_at = deadline_after(LOOK_EVERY);
+	}
+	if (!is_closed && time_until(relay->wake_at) > 0)
 		return false;
 	divert_standard_error(NULL, NULL);
 	for (int i = 0; i < RELAY_STREAMS; i++) {

@@ -19,6 +19,7 @@ struct relay {
 	bool is_merged;               /* the first copier serves both */
 	int64_t patience_ns;          /* how long output may go unread */
 	int64_t unread_ns;            /* how long it has */
+	bool has_last_look; /* `wake_at` is when a copier that has not ended is left behind */
 };
 
 /* The output of one run of a command. */
@@ -35,6 +36,9 @@ struct feed {
 
 /* The relay must stay in place until wgctl exits. With neither option, it makes no system call. */
 void relay_init(struct relay *relay, bool is_tagged, bool sync);
+
+/* Starts the threads now, if it can, for a caller whose jobs may use up all processes. */
+void relay_start(struct relay *relay);
 
 /* How many descriptors a running job may take. */
 unsigned relay_descriptors_per_job(const struct relay *relay);

@@ -5,7 +5,8 @@
  * The caller is a subreaper with no children but the command, so its descendants are exactly the
  * job, whatever session they move to and whatever they close. The job has gone when waitpid() finds
  * no child, which no race with a fork can fake. reaper.c says what is done if there are strangers.
- * A caller with many jobs says which of its children are this job's (each/families.c).
+ * A caller with many jobs has no such proof, and says which of its children it takes for this job's
+ * (each/families.c).
  *
  *     state       leaves it when                     for
  *     running     the command ends                   over, or lingering if the tree is whole

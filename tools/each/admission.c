@@ -4,7 +4,7 @@
  *
  *     the group is                          what is done
  *     full of our own jobs                  nothing, until one ends or the limit is raised
- *     not full, and nobody has a claim      a join that does not wait
+ *     not full, with no room reserved       a join that does not wait
  *     full, or another's turn has come      a thread waits in the group's queue
  *
  * So a run that has its group to itself needs no thread, and runs that share one take turns.

@@ -6,76 +6,125 @@
  * from. A process group for each job would, but would cut the jobs off from the terminal, and a
  * daemon leaves its group anyway. So each job has a variable, which its descendants inherit.
  *
- *     a child that                                      belongs to
- *     is a job's command                                that job
- *     has a job's variable                              that job
- *     has none, and was sent SIGTERM by a job's stop    that job
- *     has none, and has exited                          every job, until it is reaped
- *     has none otherwise: a "stray"                     every job, when the whole run stops
+ *     a child that                                       belongs to
+ *     is a job's command                                 that job
+ *     has a job's number in the variable                 that job
+ *     has none, and was sent SIGTERM by a job's stop     that job
+ *     has none, and has exited                           every job, until it is reaped
+ *     has none otherwise, and is called a "stray"        when the whole run stops, every job that
+ *                                                        began before it did
  *
- * The fourth row keeps a job from ending while children that it has just left are still unlisted.
+ * A child that exits during the listing may hand us children that the listing has missed. The
+ * fourth row keeps their job open until the next listing.
+ *
+ * A stray has cleared its environment, has overwritten it with a title, or does not let us read it.
  * All this is looked up only while a job is being stopped.
  */
 #include "each/families.h"
 
-#include <inttypes.h>
+#include <errno.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/common.h"
 #include "base/procfs.h"
+
+/* How many milliseconds a child may take to finish an exec, or an exit. */
+enum { SETTLE_TRIES = 100 };
+
+/* The numbers of fields in /proc/PID/stat. */
+enum { STAT_STATE = 3, STAT_STARTED = 22, STAT_ENV_START = 50, STAT_ENV_END = 51 };
 
 struct relative {
 	pid_t shown; /* its pid in /proc */
 	pid_t pid;   /* and in our namespace */
 	bool is_command;
 	bool has_exited;
-	uint64_t number; /* from its variable, or 0 */
+	uint64_t number;  /* from its variable, or 0 */
+	uint64_t started; /* without a number: as families_now() gives it */
 };
 
-/* Returns what follows the prefix in the first field of a file that has it, for the caller to free.
- */
-static char *find_field(pid_t pid, const char *file, char separator, const char *prefix)
+/* Makes the text a string with the file's contents. Returns false if we may not read it. */
+static bool read_file(pid_t pid, const char *file, struct buffer *text)
 {
 	const int fd = procfs_open(pid, file);
-	FILE *const in = fd < 0 ? NULL : fdopen(fd, "r");
-	char *field = NULL, *rest = NULL;
-	size_t capacity = 0;
+	const bool is_denied = fd < 0 && errno == EACCES;
+	char bytes[4096];
 
-	while (in && !rest && getdelim(&field, &capacity, separator, in) > 0) {
-		if (strncmp(field, prefix, strlen(prefix)) == 0)
-			rest = strdup(field + strlen(prefix));
-	}
-	free(field);
-	if (in)
-		fclose(in);
-	else if (fd >= 0)
+	text->size = 0;
+	for (ssize_t size; fd >= 0 && (size = read(fd, bytes, sizeof(bytes))) > 0;)
+		buffer_append(text, bytes, (size_t)size);
+	if (fd >= 0)
 		close(fd);
-	return rest;
+	return buffer_append(text, "", 1) && !is_denied;
 }
 
-static uint64_t read_number(pid_t shown)
+static const char *stat_field(const struct buffer *stat, int number)
 {
-	char *const value = find_field(shown, "environ", '\0', JOB_VARIABLE "=");
-	char *dot = NULL;
-	const bool is_ours = value && strtol(value, &dot, 10) == getpid() && *dot == '.';
-	const uint64_t number = is_ours ? strtoull(dot + 1, NULL, 10) : 0;
+	/* The second field is a name, which may hold spaces and brackets. */
+	const char *at = stat->bytes ? strrchr(stat->bytes, ')') : NULL;
 
-	free(value);
-	return number;
+	for (int i = 2; at && i < number; i++)
+		at = strchr(at + 1, ' ');
+	return at ? at + 1 : "";
 }
 
-/* For when /proc is that of an outer PID namespace. */
-static pid_t read_inner_pid(pid_t shown)
+static uint64_t stat_number(const struct buffer *stat, int number)
 {
-	char *const pids = find_field(shown, "status", '\n', "NSpid:");
-	const char *const tab = pids ? strrchr(pids, '\t') : NULL;
-	const pid_t pid = tab ? (pid_t)strtol(tab, NULL, 10) : 0;
+	return strtoull(stat_field(stat, number), NULL, 10);
+}
 
-	free(pids);
-	return pid;
+static uint64_t find_number(const struct buffer *environment)
+{
+	char ours[sizeof(":-2147483648.")];
+
+	snprintf(ours, sizeof(ours), ":%d.", (int)getpid());
+	for (size_t at = 0; at < environment->size; at += strlen(environment->bytes + at) + 1) {
+		const char *const variable = environment->bytes + at;
+		const char *const part = is_job_variable(variable) ? strstr(variable, ours) : NULL;
+
+		if (part)
+			return strtoull(part + strlen(ours), NULL, 10);
+	}
+	return 0;
+}
+
+/* During an exec or an exit, the environment reads as empty or cut short, and is read again. */
+static void identify(struct relative *child, struct buffer *text)
+{
+	for (int tries = 0; tries < SETTLE_TRIES; tries++, poll(NULL, 0, 1)) {
+		const bool is_readable = read_file(child->shown, "environ", text);
+		const size_t size = text->size - 1;
+
+		if (is_readable && (child->number = find_number(text)) != 0)
+			return;
+		if (!read_file(child->shown, "stat", text))
+			return;
+
+		const uint64_t end = stat_number(text, STAT_ENV_END);
+		const char state = *stat_field(text, STAT_STATE);
+
+		child->started = stat_number(text, STAT_STARTED);
+		if (!is_readable || !state || state == 'Z' ||
+		    (end != 0 && end - stat_number(text, STAT_ENV_START) == size &&
+		     (size > 0 || tries > 0)))
+			return;
+	}
+}
+
+/* For when /proc is that of an outer PID namespace. The line ends with the innermost pid. */
+static pid_t read_inner_pid(pid_t shown, struct buffer *text)
+{
+	const char *const line =
+		read_file(shown, "status", text) ? strstr(text->bytes, "\nNSpid:") : NULL;
+	const char *const tab = line ? memrchr(line, '\t', 1 + strcspn(line + 1, "\n")) : NULL;
+
+	return tab ? (pid_t)strtol(tab, NULL, 10) : 0;
 }
 
 static bool has_exited(pid_t pid)
@@ -88,22 +137,38 @@ static bool has_exited(pid_t pid)
 
 static void list_relatives(struct families *families)
 {
-	struct buffer listed = {0};
+	struct buffer listed = {0}, text = {0};
 	const bool is_own_proc = list_own_children(&listed) == getpid();
 	const pid_t *const pids = (void *)listed.bytes;
 
 	families->children.size = 0;
 	for (size_t i = 0; i < listed.size / sizeof(*pids); i++) {
 		struct relative child = {.shown = pids[i],
-		                         .pid = is_own_proc ? pids[i] : read_inner_pid(pids[i])};
+		                         .pid = is_own_proc ? pids[i]
+		                                            : read_inner_pid(pids[i], &text)};
 
 		child.is_command = child.pid && families->is_command(families->context, child.pid);
-		if (!child.is_command && (child.number = read_number(child.shown)) == 0)
-			child.has_exited = has_exited(child.pid);
+		if (!child.is_command)
+			identify(&child, &text);
+		child.has_exited = !child.is_command && !child.number && has_exited(child.pid);
 		buffer_append(&families->children, &child, sizeof(child));
 	}
 	buffer_free(&listed);
+	buffer_free(&text);
 	families->is_current = true;
+}
+
+bool is_job_variable(const char *variable)
+{
+	return strncmp(variable, JOB_VARIABLE "=", strlen(JOB_VARIABLE "=")) == 0;
+}
+
+uint64_t families_now(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_BOOTTIME, &now);
+	return (uint64_t)((now.tv_sec * SECOND + now.tv_nsec) / (SECOND / sysconf(_SC_CLK_TCK)));
 }
 
 void families_outdate(struct families *families)
@@ -112,17 +177,18 @@ void families_outdate(struct families *families)
 }
 
 static bool belongs(const struct relative *child, const struct tree *tree, uint64_t number,
-                    bool takes_strays)
+                    uint64_t strays_from)
 {
 	if (child->is_command)
 		return child->pid == tree->command;
 	if (child->number != 0)
 		return child->number == number;
-	return takes_strays || child->has_exited || was_terminated(tree->terminated, child->shown);
+	return child->started >= strays_from || child->has_exited ||
+	       was_terminated(tree->terminated, child->shown);
 }
 
 const struct roots *families_find(struct families *families, const struct tree *tree,
-                                  uint64_t number, bool takes_strays)
+                                  uint64_t number, uint64_t strays_from)
 {
 	if (!families->is_current)
 		list_relatives(families);
@@ -131,7 +197,7 @@ const struct roots *families_find(struct families *families, const struct tree *
 
 	families->pids.size = 0;
 	for (size_t i = 0; i < families->children.size / sizeof(*children); i++) {
-		if (belongs(&children[i], tree, number, takes_strays))
+		if (belongs(&children[i], tree, number, strays_from))
 			buffer_append(&families->pids, &children[i].shown, sizeof(pid_t));
 	}
 	families->roots =

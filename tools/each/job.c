@@ -21,8 +21,21 @@
 
 static bool is_set_by_us(const char *variable)
 {
-	return strncmp(variable, "WG_SLOT=", strlen("WG_SLOT=")) == 0 ||
-	       strncmp(variable, JOB_VARIABLE "=", strlen(JOB_VARIABLE "=")) == 0;
+	return strncmp(variable, "WG_SLOT=", strlen("WG_SLOT=")) == 0 || is_job_variable(variable);
+}
+
+static bool make_job_variable(struct site *site)
+{
+	const char *const outer = getenv(JOB_VARIABLE);
+	char *variable = NULL;
+	const int length = asprintf(&variable, JOB_VARIABLE "=%s%*s", outer ? outer : "",
+	                            (int)JOB_PART_SIZE, "");
+
+	if (length < 0)
+		return false;
+	site->job_variable = variable;
+	site->job_part = variable + length - JOB_PART_SIZE;
+	return true;
 }
 
 /* setenv() would keep every value that it was ever given. */
@@ -50,7 +63,7 @@ int site_open(struct site *site)
 	site->null = above_standard(open("/dev/null", O_RDONLY | O_CLOEXEC));
 	if (site->null == NO_FD)
 		return errno;
-	site->environment = copy_environment(site);
+	site->environment = make_job_variable(site) ? copy_environment(site) : NULL;
 	return site->environment ? 0 : ENOMEM;
 }
 
@@ -58,6 +71,7 @@ void site_close(struct site *site)
 {
 	close_once(&site->null);
 	free((void *)site->environment);
+	free(site->job_variable);
 	families_free(&site->families);
 }
 
@@ -79,6 +93,7 @@ struct job *job_new(struct site *site, struct batch *batch)
 		return NULL;
 	}
 	job->site = site;
+	job->number = ++site->jobs;
 	job->batch = *batch;
 	*batch = (struct batch){0};
 	return job;
@@ -95,7 +110,8 @@ static const struct roots *find_roots(struct tree *tree)
 {
 	const struct job *const job = (struct job *)tree;
 
-	return families_find(&job->site->families, tree, job->number, job->site->is_stopping);
+	return families_find(&job->site->families, tree, job->number,
+	                     job->site->is_stopping ? job->first_began : UINT64_MAX);
 }
 
 static char *const *environment_for(const struct job *job)
@@ -104,8 +120,7 @@ static char *const *environment_for(const struct job *job)
 	const uint32_t slot = wgp_task_slot(job->task);
 
 	snprintf(site->slot_variable, sizeof(site->slot_variable), "WG_SLOT=%" PRIu32, slot);
-	snprintf(site->job_variable, sizeof(site->job_variable), JOB_VARIABLE "=" JOB_VALUE_FORMAT,
-	         (int)getpid(), job->number);
+	snprintf(site->job_part, JOB_PART_SIZE, JOB_PART_FORMAT, (int)getpid(), job->number);
 	return site->environment + (slot == UINT32_MAX);
 }
 
@@ -143,7 +158,8 @@ int job_try(struct job *job, bool may_wait)
 {
 	const struct request *const request = job->site->request;
 
-	job->number = ++job->site->tries;
+	if (job->tries == 0)
+		job->first_began = families_now();
 
 	const int64_t began = clock_now();
 	const struct start start = start_command(job);

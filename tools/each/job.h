@@ -19,10 +19,11 @@ struct site {
 	struct relay relay;
 	struct families families;
 	bool is_stopping;
-	uint64_t tries;
+	uint64_t jobs;      /* how many there have been */
 	char **environment; /* the two variables below, and then the rest of wgctl's own */
 	char slot_variable[sizeof("WG_SLOT=4294967295")];
-	char job_variable[sizeof(JOB_VARIABLE "=-2147483648.18446744073709551615")];
+	char *job_variable;
+	char *job_part; /* where the part that we add to it begins */
 };
 
 /* A job is waiting before each try. */
@@ -38,9 +39,10 @@ struct job {
 	wg_task *task;
 	char *tag;
 	uint32_t tries;
+	uint64_t number;
+	uint64_t first_began; /* from families_now() */
 
 	/* These are of the last try. */
-	uint64_t number; /* among all the tries of the run */
 	struct start start;
 	struct timespec started_at;
 	int64_t began;

@@ -4,14 +4,14 @@
  *
  * A pipe is read ahead of the jobs, so that the total of an ordinary list is soon known, but only
  * so far that any list fits in memory. A file is read twice: once to count it and to find any fault
- * before a job starts, and again as the jobs need it.
+ * before a job starts, and again as the jobs need it. A change in between could splice two lines
+ * into an item that nobody wrote, so it is an error.
  */
 #include "each/list.h"
 
 #include <errno.h>
 #include <poll.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -48,29 +48,55 @@ static int fail_input(int error)
 		strerror(error));
 }
 
-int list_read(struct list *list)
+static bool has_changed(const struct stat *before)
 {
-	char bytes[CHUNK];
-	const ssize_t size = read(STDIN_FILENO, bytes, sizeof(bytes));
+	struct stat now;
 
-	if (size < 0 && (errno == EAGAIN || errno == EINTR))
-		return 0;
+	return fstat(STDIN_FILENO, &now) != 0 || now.st_size != before->st_size ||
+	       now.st_mtim.tv_sec != before->st_mtim.tv_sec ||
+	       now.st_mtim.tv_nsec != before->st_mtim.tv_nsec;
+}
 
-	const int error = errno;
-
+/* A size of 0 is the end. */
+static int take_bytes(struct list *list, const char *bytes, size_t size)
+{
 	if (list->next > list->queue.size / 2) {
 		buffer_drop_front(&list->queue, list->next);
 		list->next = 0;
 	}
 
-	const int status =
-		size < 0 ? fail_input(error) : lines_cut(&list->lines, bytes, (size_t)size);
+	const int status = lines_cut(&list->lines, bytes, size);
 
-	list->has_ended = size == 0 || status != 0;
-	if (list->has_ended) {
-		list->is_counted = status == 0;
-		list->unqueued *= list->only_counts;
-	}
+	list->has_ended = size == 0;
+	list->is_counted |= size == 0 && status == 0;
+	return status;
+}
+
+static int read_once(struct list *list)
+{
+	char bytes[CHUNK];
+	const ssize_t size = read(STDIN_FILENO, bytes, sizeof(bytes));
+
+	if (size < 0)
+		return errno == EAGAIN || errno == EINTR ? 0 : fail_input(errno);
+	if (list->bytes_left == 0)
+		return take_bytes(list, bytes, (size_t)size);
+	if (size == 0 || size > list->bytes_left || has_changed(&list->file))
+		return fail(
+			"the list has changed since it was counted (leave the file alone during "
+			"the run, or give it through a pipe)");
+	list->bytes_left -= size;
+
+	const int status = take_bytes(list, bytes, (size_t)size);
+
+	return status == 0 && list->bytes_left == 0 ? take_bytes(list, bytes, 0) : status;
+}
+
+int list_read(struct list *list)
+{
+	const int status = read_once(list);
+
+	list->has_ended |= status != 0;
 	return status;
 }
 
@@ -84,7 +110,9 @@ static int count_file(struct list *list)
 	list->only_counts = true;
 	while (!list->has_ended)
 		status = list_read(list);
-	list->only_counts = list->has_ended = false;
+	list->only_counts = false;
+	list->bytes_left = lseek(STDIN_FILENO, 0, SEEK_CUR) - start;
+	list->has_ended = list->bytes_left == 0;
 	lines_reset(&list->lines);
 	successes_rewind(list->successes);
 	return status == 0 && lseek(STDIN_FILENO, start, SEEK_SET) < 0 ? fail_input(errno) : status;
@@ -102,7 +130,7 @@ static int take_words(struct list *list, char *const *words)
 
 int list_open(struct list *list, const struct request *request, struct successes *successes)
 {
-	struct stat input;
+	struct stat *const input = &list->file;
 
 	*list = (struct list){.successes = successes,
 	                      .lines = {.terminator = given(request, OPT_NULL) ? '\0' : '\n',
@@ -110,12 +138,12 @@ int list_open(struct list *list, const struct request *request, struct successes
 	                                .context = list}};
 	if (request->items)
 		return take_words(list, request->items);
-	if (fstat(STDIN_FILENO, &input) != 0)
+	if (fstat(STDIN_FILENO, input) != 0)
 		return fail_input(errno);
-	if (S_ISCHR(input.st_mode) && isatty(STDIN_FILENO))
+	if (S_ISCHR(input->st_mode) && isatty(STDIN_FILENO))
 		complain("reading the items from the terminal (Ctrl-D ends the list)");
 	/* A file of /proc claims to be empty, and may not read the same twice. */
-	return S_ISREG(input.st_mode) && input.st_size > 0 ? count_file(list) : 0;
+	return S_ISREG(input->st_mode) && input->st_size > 0 ? count_file(list) : 0;
 }
 
 void list_close(struct list *list)

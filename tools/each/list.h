@@ -3,6 +3,8 @@
 #ifndef WGCTL_LIST_H
 #define WGCTL_LIST_H
 
+#include <sys/stat.h>
+
 #include "base/request.h"
 #include "each/lines.h"
 #include "each/successes.h"
@@ -19,6 +21,8 @@ struct list {
 	uint64_t queued;
 	uint64_t unqueued; /* items that have only been counted */
 	bool only_counts;
+	struct stat file; /* standard input, as it was at the start */
+	off_t bytes_left; /* of a file that has been counted */
 };
 
 /* The calls that give an int return 0, or complain and return EXIT_ERROR. */

@@ -8,6 +8,8 @@
  * A kill or a full disk can leave the last line torn. A writer therefore looks at the last byte,
  * and ends that line first. It holds a lock from the look to the end of its write, because another
  * run's line would look torn while it was being written.
+ *
+ * A log may also be a pipe or a terminal. What its reader is not ready for is kept until it is.
  */
 #include "each/log.h"
 
@@ -86,12 +88,24 @@ int log_read_successes(const char *path, struct successes *successes)
 	return error ? fail_log("read", path, error) : 0;
 }
 
-static bool is_standard_input(const struct stat *file)
+static bool is_same_file(int fd, const struct stat *file)
 {
-	struct stat input;
+	struct stat other;
 
-	return fstat(STDIN_FILENO, &input) == 0 && input.st_dev == file->st_dev &&
-	       input.st_ino == file->st_ino;
+	return fstat(fd, &other) == 0 && other.st_dev == file->st_dev &&
+	       other.st_ino == file->st_ino;
+}
+
+/* A log begins with a record, whole or torn. A crash of the machine can leave NULs instead. */
+static bool is_other_file(const struct log *log, const struct stat *file)
+{
+	static const char key[] = "\"items\"";
+	char start[4096];
+	const ssize_t size = pread(log->fd, start, sizeof(start), 0);
+
+	return size > 0 && !strchr("{\n", start[0]) &&
+	       !memmem(start, (size_t)size, key, strlen(key)) &&
+	       !is_same_file(STDOUT_FILENO, file) && !is_same_file(STDERR_FILENO, file);
 }
 
 int log_open(struct log *log, const struct request *request)
@@ -107,11 +121,18 @@ int log_open(struct log *log, const struct request *request)
 
 	/* With a pipe open for reading too, we would never learn that its reader has gone. */
 	log->is_file = !exists || (S_ISREG(file.st_mode) && access(log->path, R_OK) == 0);
-	if (exists && log->is_file && !request->items && is_standard_input(&file))
+	if (exists && log->is_file && !request->items && is_same_file(STDIN_FILENO, &file))
 		return fail("the log " QUOTED " is the list itself (give --log another file)",
 		            log->path);
 	log->fd = above_standard(open(log->path, flags | (log->is_file ? O_RDWR : O_WRONLY), 0666));
-	return log->fd == NO_FD ? fail_log("open", log->path, errno) : 0;
+	if (log->fd == NO_FD)
+		return fail_log("open", log->path, errno);
+	if (exists && log->is_file && is_other_file(log, &file))
+		return fail(QUOTED " exists and is not a log (give --log another file)", log->path);
+	/* The open has made a description of our own, even of /dev/stdout. */
+	if (!log->is_file)
+		fcntl(log->fd, F_SETFL, O_APPEND | O_NONBLOCK);
+	return 0;
 }
 
 static void lock(const struct log *log)
@@ -131,11 +152,21 @@ static bool ends_torn(const struct log *log)
 	return size > 0 && pread(log->fd, &last, 1, size - 1) == 1 && last != '\n';
 }
 
+/* Returns 0 or an errno. */
+static int write_unsent(struct log *log)
+{
+	const ssize_t size = write(log->fd, log->unsent.bytes, log->unsent.size);
+	const int error = size < 0 && errno != EAGAIN ? errno : 0;
+
+	buffer_drop_front(&log->unsent, error ? log->unsent.size : size < 0 ? 0 : (size_t)size);
+	return error;
+}
+
 /* The text begins with a newline, which only a torn line needs. Returns 0 or an errno. */
-static int append(const struct log *log, const char *text, size_t size)
+static int append(struct log *log, const char *text, size_t size)
 {
 	if (!log->is_file)
-		return write_fully(log->fd, text + 1, size - 1);
+		return buffer_append(&log->unsent, text + 1, size - 1) ? write_unsent(log) : ENOMEM;
 	lock(log);
 
 	const size_t start = ends_torn(log) ? 0 : 1;
@@ -175,11 +206,26 @@ int log_append(struct log *log, const struct record *record)
 	return note_error(log, error);
 }
 
-/* A network filesystem may report a failed write only now. */
+int log_awaited(const struct log *log)
+{
+	return log->unsent.size > 0 ? log->fd : NO_FD;
+}
+
+int log_continue(struct log *log)
+{
+	return note_error(log, write_unsent(log));
+}
+
 int log_close(struct log *log)
 {
+	/* A network filesystem may report a failed write only now. */
 	const int error = log->fd == NO_FD || close(log->fd) == 0 ? 0 : errno;
+	const bool is_unread = log->unsent.size > 0;
 
 	log->fd = NO_FD;
+	buffer_free(&log->unsent);
+	if (is_unread)
+		return fail("the end of the log " QUOTED " was not read (check where it leads)",
+		            log->path);
 	return note_error(log, error);
 }

@@ -66,9 +66,11 @@ int pool_open(struct pool *pool, struct work *work, struct signals *signals)
 
 	const int error = site_open(&pool->site);
 
-	if (!error)
-		pool->capacity = find_capacity(&pool->site);
-	return error;
+	if (error)
+		return error;
+	pool->capacity = find_capacity(&pool->site);
+	relay_start(&pool->site.relay);
+	return 0;
 }
 
 static void warn_of_shortage(struct pool *pool, size_t running, int error)
@@ -85,6 +87,7 @@ bool pool_has_room(struct pool *pool)
 	    pool->count != wgp_glance(pool->work->object.group).limit)
 		warn_of_shortage(pool, pool->count, EMFILE);
 	return pool->count < pool->capacity && !pool->shortage &&
+	       log_awaited(&pool->work->log) == NO_FD &&
 	       relay_backlog(&pool->site.relay) < BACKLOG_MAX;
 }
 
@@ -169,12 +172,25 @@ bool pool_reap(struct pool *pool)
 
 static void leave(struct pool *pool, const struct job *job, int status, enum wg_reason reason)
 {
-	const int result = wgp_leave(job->task, status, reason);
+	/* To the group, a job is "stopped" only for the sake of another failure that it has. */
+	const bool is_cause = reason != WG_REASON_STOPPED || pool->is_signaled;
+	const int result =
+		wgp_leave(job->task, status,
+	                  is_cause && reason == WG_REASON_STOPPED ? WG_REASON_NONE : reason);
 
-	pool->has_recorded |= status != 0;
+	pool->has_recorded |= status != 0 && is_cause;
 	if (result != 0 && !pool->has_error)
 		fail_object(pool->work->name, WG_TYPE_GROUP, result);
 	pool->has_error |= result != 0;
+}
+
+/* Without this, every later job of `each ... | head` would be started only to die. */
+static void check_for_reader(struct pool *pool)
+{
+	struct pollfd output = {.fd = STDOUT_FILENO};
+
+	if (!pool->has_error && poll(&output, 1, 0) == 1 && (output.revents & POLLERR))
+		pool->has_error = fail_output(EPIPE) != 0;
 }
 
 static void conclude(struct pool *pool, const struct job *job)
@@ -194,6 +210,7 @@ static void conclude(struct pool *pool, const struct job *job)
 		pool->tally.failed += job->batch.count;
 		pool->failed_jobs++;
 		report_failed_job(job);
+		check_for_reader(pool);
 		if (given(pool->site.request, OPT_FAIL_FAST))
 			pool_stop(pool, STOP_GENTLY);
 	}
@@ -263,6 +280,7 @@ void pool_pass_on(struct pool *pool, const struct arrival *arrival)
 
 void pool_stop(struct pool *pool, enum stop stop)
 {
+	pool->is_signaled |= !pool->site.is_stopping && stop != STOP_GENTLY;
 	pool->site.is_stopping = true;
 	relay_limit(&pool->site.relay,
 	            stop == STOP_AT_ONCE ? 0 : pool->site.request->kill_after_ns);

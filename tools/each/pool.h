@@ -29,6 +29,7 @@ struct pool {
 	size_t capacity; /* how many jobs there are descriptors for */
 	int shortage;    /* the errno for which a job is waiting, or 0 */
 	bool has_warned;
+	bool is_signaled; /* a signal or a kill began the stop */
 };
 
 /* The pool must stay in place until wgctl exits. Returns 0 or an errno. */

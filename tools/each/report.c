@@ -15,14 +15,20 @@ enum { ITEM_END = 256, CAUSE_SIZE = 440 };
 
 static void describe_failed_start(const struct job *job, char cause[CAUSE_SIZE])
 {
+	const char *const program = job->site->pattern->words[0];
 	const int error = job->start.error;
 
 	if (error == E2BIG)
 		snprintf(cause, CAUSE_SIZE, "it is too long for the kernel: %s (%s)",
 		         strerror(error), remedy_for_exec(error));
+	else if (error == ENOENT && strpbrk(program, " ="))
+		snprintf(cause, CAUSE_SIZE,
+		         "cannot run " QUOTED
+		         ": %s (there is no shell: give each word by itself, and variables to env)",
+		         program, strerror(error));
 	else
-		snprintf(cause, CAUSE_SIZE, "cannot run " QUOTED ": %s (%s)",
-		         job->site->pattern->words[0], strerror(error),
+		snprintf(cause, CAUSE_SIZE, "cannot run " QUOTED ": %s (%s)", program,
+		         strerror(error),
 		         job->start.exec_failed ? remedy_for_exec(error) : remedy_for(error));
 }
 

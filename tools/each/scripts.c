@@ -149,13 +149,35 @@ static bool mentions(const char *script, const char *parameters)
 	return false;
 }
 
+/* A loop such as "for f; do" goes over all the arguments. */
+static bool has_bare_loop(const char *script)
+{
+	while ((script = strstr(script, "for ")) != NULL) {
+		script += strlen("for ");
+
+		const char *rest = script + strcspn(script, " ;\n");
+
+		rest += strspn(rest, " ");
+		if (*script != '(' &&
+		    (*rest == ';' || *rest == '\n' || strncmp(rest, "do", 2) == 0))
+			return true;
+	}
+	return false;
+}
+
+static bool takes_many(const char *script)
+{
+	return mentions(script, "@*#") || has_bare_loop(script) || strstr(script, "shift");
+}
+
 /* Whether the item would be a shell's $0, while its script looks for it in $1. */
 static bool misses_item(const struct pattern *pattern, char *const *script)
 {
 	const bool is_item =
 		script[1] ? has_placeholder(script[1]) && !script[2] : !pattern->has_placeholder;
 
-	return is_item && mentions(*script, "1@*") && !mentions(*script, "0");
+	return is_item && (mentions(*script, "1") || takes_many(*script)) &&
+	       !mentions(*script, "0");
 }
 
 static int check_scripts(const struct pattern *pattern, char *const *program)
@@ -177,6 +199,10 @@ static int check_scripts(const struct pattern *pattern, char *const *program)
 				"the item would be the script's $0, not its $1 (put a name before "
 				"it: %s)",
 				pattern->max_items > 1 ? "sh -c '... \"$@\" ...' sh" : SHELL_FORM);
+		if (*script && interpreter->syntax == SHELL && pattern->max_items > 1 &&
+		    mentions(*script, "1") && !mentions(*script, "2") && !takes_many(*script))
+			complain("warning: the script seems to use only the first of its items "
+			         "(use \"$@\")");
 		/* perl and ruby take any number of scripts. */
 		if (!*script || interpreter->syntax != OPTION || *interpreter->code_letters != 'e')
 			break;
@@ -186,12 +212,12 @@ static int check_scripts(const struct pattern *pattern, char *const *program)
 
 static void warn_of_foreign_placeholders(const char *word)
 {
-	static const char *const foreign[] = {"{/.}", "{//}", "{#}", "{%}"};
+	static const char *const foreign[] = {"{/.}", "{//}", "{#}", "{%}", "{1}"};
 
 	for (size_t i = 0; i < LENGTH(foreign); i++) {
 		const char *const found = strstr(word, foreign[i]);
 
-		if (found && (found == word || found[-1] != '$'))
+		if (found && (found == word || !strchr("$])", found[-1])))
 			complain("warning: %s is passed on as it is (the placeholders are {}, {.} "
 			         "and "
 			         "{/})",
@@ -201,6 +227,10 @@ static void warn_of_foreign_placeholders(const char *word)
 
 int check_command(const struct pattern *pattern)
 {
+	if (has_placeholder(pattern->words[0]) && strchr(pattern->words[0], ' '))
+		return fail("the command " QUOTED " is one word, and there is no shell to split it "
+		            "(drop the quotes, or use %s)",
+		            pattern->words[0], SHELL_FORM);
 	if (has_placeholder(pattern->words[0]))
 		return fail(
 			"a placeholder in the command's name would run each item as code (if the "

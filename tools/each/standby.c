@@ -18,6 +18,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -82,8 +83,11 @@ static int fork_supervisor(struct standby *self)
 		if (is_alone)
 			adopt_orphans();
 		child = fork();
-		if (child == 0)
+		if (child == 0) {
 			close_once(&self->lifeline[1]);
+			/* If we are killed while the run is suspended, the child has work to do. */
+			prctl(PR_SET_PDEATHSIG, SIGCONT);
+		}
 	} while (child == 0 && !is_alone);
 	if (child == 0)
 		return supervise(self->work, &self->signals, self->lifeline[0]);

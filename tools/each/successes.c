@@ -77,6 +77,7 @@ bool successes_take(struct successes *successes, const char *item)
 	if (!place || place->taken == place->count)
 		return false;
 	place->taken++;
+	successes->taken++;
 	return true;
 }
 
@@ -84,6 +85,7 @@ void successes_rewind(struct successes *successes)
 {
 	for (size_t i = 0; i < successes->capacity; i++)
 		successes->table[i].taken = 0;
+	successes->taken = 0;
 }
 
 void successes_free(struct successes *successes)

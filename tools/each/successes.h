@@ -14,6 +14,7 @@ struct successes {
 		*table; /* `capacity` places, a power of two, of which at most half are used */
 	size_t capacity;
 	size_t used;
+	uint64_t taken;
 };
 
 /* Returns false without memory. */

@@ -2,8 +2,8 @@
 /*
  * The process that runs all the jobs of each, from one event loop.
  *
- * The loop sleeps on the signalfd, the lifeline, the list and the pipes of silent jobs. It leaves
- * whatever may block for long to a thread: the jobs' output and its own messages
+ * The loop sleeps on the signalfd, the lifeline, the list, the log and the pipes of silent jobs. It
+ * leaves whatever may block for long to a thread: the jobs' output and its own messages
  * (children/copier.c), the group's queue (admission.c), and the wait for a cancel
  * (jobs/failure_watch.c).
  *
@@ -18,6 +18,7 @@
 #include "each/supervisor.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <string.h>
 #include <unistd.h>
 #include <waitgroup-private.h>
@@ -35,7 +36,7 @@
 /* With no limit, the loop still gets round to signals and to the jobs that have ended. */
 enum { STARTS_PER_TURN = 16 };
 
-enum { POLL_SIGNALS, POLL_LIFELINE, POLL_LIST, POLL_JOBS };
+enum { POLL_SIGNALS, POLL_LIFELINE, POLL_LIST, POLL_LOG, POLL_JOBS };
 
 struct supervisor {
 	struct work *work;
@@ -64,9 +65,13 @@ static uint64_t count_unstarted_items(const struct supervisor *self)
 	       (self->next ? self->next->batch.count : 0);
 }
 
-static bool has_more(const struct supervisor *self)
+static bool has_work(const struct supervisor *self)
 {
-	return may_start(self) && (!self->work->list.has_ended || count_unstarted_items(self) > 0);
+	const bool has_items = !self->work->list.has_ended || count_unstarted_items(self) > 0;
+	const bool has_records = log_awaited(&self->work->log) != NO_FD;
+
+	return self->pool.count > 0 || (has_items && may_start(self)) ||
+	       (has_records && !self->pool.site.is_stopping);
 }
 
 static struct totals count_jobs(void *context)
@@ -155,7 +160,8 @@ static void handle_signal(struct supervisor *self, const struct arrival *arrival
 		return;
 	}
 	if (!self->pool.site.is_stopping)
-		complain("stopping at signal %d: %s", arrival->number, strsignal(arrival->number));
+		complain("stopping at signal %d: %s%s", arrival->number, strsignal(arrival->number),
+		         is_ctrl_c && self->pool.count > 0 ? " (Ctrl-C again kills the jobs)" : "");
 	pool_stop(&self->pool, is_ctrl_c && self->saw_ctrl_c ? STOP_AT_ONCE : STOP_AT_SIGNAL);
 	self->saw_ctrl_c |= is_ctrl_c;
 }
@@ -175,6 +181,7 @@ static void await_events(struct supervisor *self, int64_t deadline)
 		[POLL_SIGNALS] = {self->signals->fd, POLLIN, 0},
 		[POLL_LIFELINE] = {self->lifeline, POLLIN, 0},
 		[POLL_LIST] = {may_start(self) ? list_input(list) : NO_FD, POLLIN, 0},
+		[POLL_LOG] = {log_awaited(&self->work->log), POLLOUT, 0},
 	};
 	struct arrival arrival;
 
@@ -192,8 +199,12 @@ static void await_events(struct supervisor *self, int64_t deadline)
 		handle_signal(self, &arrival);
 	if (fds[POLL_LIFELINE].revents)
 		outlive_standby(self);
-	if (fds[POLL_LIST].revents)
+	/* A signal that ends us may have ended the list's writer too, and that is not its real end.
+	 */
+	if (fds[POLL_LIST].revents && may_start(self) && !signals_will_end())
 		note_error(self, list_read(list));
+	if (fds[POLL_LOG].revents)
+		note_error(self, log_continue(&self->work->log));
 }
 
 /* A terminal that Ctrl-S has stopped must not hold up the loop. */
@@ -208,7 +219,7 @@ static int64_t show_progress(const struct supervisor *self)
 
 static void run_jobs(struct supervisor *self)
 {
-	for (int64_t deadline = 0; self->pool.count > 0 || has_more(self);) {
+	for (int64_t deadline = 0; has_work(self);) {
 		await_events(self, least(deadline, least(self->watch.due_at, show_progress(self))));
 		/* If a signal for the process group has ended a job, our copy may still be unread.
 		 */
@@ -255,21 +266,27 @@ static int sum_up(struct supervisor *self)
 	struct pool *const pool = &self->pool;
 	struct list *const list = &self->work->list;
 	struct tally tally = pool->tally;
+	const bool was_counted = list->is_counted;
 
 	list_count_the_rest(list);
 	note_error(self, log_close(&self->work->log));
 	tally.never_ran += count_unstarted_items(self);
 
-	const bool is_success =
-		list->is_counted && !tally.failed && !tally.stopped && !tally.never_ran;
+	const bool has_all_run = was_counted && !tally.never_ran;
+	const bool is_success = has_all_run && !tally.failed && !tally.stopped;
 
-	if ((!is_success || pool->has_error) && !pool->has_recorded && !self->was_refused)
+	if (((!has_all_run && pool->tally.failed == 0) ||
+	     (pool->has_error && !pool->has_recorded)) &&
+	    !self->was_refused)
 		work_record_failure(self->work);
 	if (self->progress)
 		progress_finish(self->progress);
+	if (self->progress && self->work->successes.taken > 0)
+		complain("skipped %" PRIu64 " that the log shows as done",
+		         self->work->successes.taken);
 	/* An error before the first job has said all that there is to say. */
 	if (!is_success && self->lifeline != NO_FD && (pool->finished_jobs > 0 || !pool->has_error))
-		report_tally(&tally, list->is_counted);
+		report_tally(&tally, was_counted || (list->is_counted && tally.never_ran > 0));
 	if (pool->has_error)
 		return EXIT_ERROR;
 	return is_success ? 0 : EXIT_TASK_FAILED;

@@ -3,6 +3,7 @@
 #include "each/work.h"
 
 #include <errno.h>
+#include <string.h>
 #include <waitgroup-private.h>
 
 #include "jobs/label.h"
@@ -47,9 +48,13 @@ int work_open_group(struct work *work)
 
 void work_record_failure(const struct work *work)
 {
-	struct shortener label;
+	static const char prefix[] = "the rest of the list for: ";
+	struct shortener command, label = {0};
 
-	wgp_fail_launch(work->object.group, job_label(work->request, &label), EXIT_ERROR, 0);
+	job_label(work->request, &command);
+	shortener_append(&label, prefix, strlen(prefix));
+	shortener_append(&label, command.text, strlen(command.text));
+	wgp_fail_launch(work->object.group, shortener_finish(&label), EXIT_ERROR, 0);
 }
 
 void work_remove_group(const struct work *work)

@@ -102,7 +102,9 @@ static void draw_bar(FILE *out, const struct totals *totals, size_t width)
 {
 	enum colour colour = totals->failed ? RED : GREEN;
 	uint64_t all = all_units(totals);
-	uint64_t filled = all ? totals->finished * width / all : width;
+	uint64_t filled = all                              ? totals->finished * width / all
+	                  : totals->total == TOTAL_GROWING ? 0
+	                                                   : width;
 
 	fprintf(out, "[%s", colour_on(colour));
 	for (size_t i = 0; i < width; i++)

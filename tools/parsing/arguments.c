@@ -220,6 +220,12 @@ static int read_program_and_items(struct parser *parser)
 	request->argv = argv;
 	parser->program_began = true;
 	for (char **word = argv; *word; word++) {
+		if (request->items &&
+		    (strcmp(*word, ":::+") == 0 ||
+		     (strncmp(*word, "--", 2) == 0 && find_option(request, *word, strlen(*word)))))
+			complain("warning: " QUOTED " follows ':::', so it is an item (options "
+			                            "come before the command)",
+			         *word);
 		if (strcmp(*word, "::::") == 0 && !request->items)
 			return fail(
 				"'::::' is not a separator here (give the list as standard input)");

@@ -110,6 +110,9 @@ static const struct foreign_option {
 	{"each", {"-r", "--no-run-if-empty"}, "drop it: an empty list runs nothing"},
 	{"each", {"-a", "--arg-file"}, "give the list as standard input"},
 	{"each", {"-t", "--timeout"}, "--time-limit stops a job that runs too long"},
+	{"each", {"-L", "--max-lines"}, "use -n"},
+	{"each", {"-d", "--delimiter"}, "end each item with a newline, or with a NUL and give -0"},
+	{"each", {"--resume-failed", "--retry-failed"}, "--resume runs the failed items too"},
 	{"each", {"--bar", "--eta"}, "use --progress"},
 	{"each", {"--joblog", "--results"}, "use --log"},
 };

@@ -153,10 +153,9 @@ static void release_to_sleepers(unsigned flags)
 	unlock_with(flags);
 }
 
-/* Returns how many came before. */
+/* For a caller that is counted as waiting. Returns how many came before. */
 static int take_a_turn(unsigned flags)
 {
-	line->waiting++;
 	lock_with(flags);
 	line->waiting--;
 	const int place = line->entries++;
@@ -168,11 +167,13 @@ static int take_a_turn(unsigned flags)
 
 static int turn_to_write(void)
 {
+	line->waiting++;
 	return take_a_turn(0);
 }
 
 static int turn_to_read(void)
 {
+	line->waiting++;
 	return take_a_turn(WG_SHARED);
 }
 
@@ -196,8 +197,12 @@ static bool find_places(unsigned held, step_fn *const *steps, int count, int *pl
 		await_sleepers();
 	}
 	sleep_for(OLD_AFTER);
-	release_to_sleepers(held);
-	places[count] = turn_to_write();
+	await_sleepers();
+	/* The next holder must wait until we sleep. While we run, we may rightly pass a new first.
+	 */
+	line->waiting++;
+	unlock_with(held);
+	places[count] = take_a_turn(0);
 	for (int i = 0; i < count; i++)
 		places[i] = result_of(queue[i]);
 	dismiss_actors();

@@ -111,16 +111,24 @@ test_an_ignored_hangup_stays_ignored_and_other_signals_are_passed_on() {
 }
 
 test_a_job_that_exits_0_when_it_is_stopped_is_no_success() {
-	local target
-	# To the whole process group, the signal may end the job before wgctl has seen it.
-	for target in '' -; do
-		rm -f a.pid log
-		spawn setsid wgctl each --log log sh -c 'trap "exit 0" TERM; job a & wait' sh ::: a 2>report
-		started a
-		kill -TERM -- "$target$!"
-		ends $! 1
-		same "$(jq -c '[.status, .reason]' log)" '[143,"stopped"]'
-	done
+	local supervisor
+	local each=(setsid wgctl each --log log sh -c 'trap "exit 0" TERM; job $1 & echo $$ >$1.shell; wait' sh)
+	spawn "${each[@]}" ::: a 2>report
+	started a
+	kill -TERM $!
+	ends $! 1
+	# A signal for the whole process group may end the job before wgctl has seen it.
+	spawn "${each[@]}" ::: b 2>report
+	started b
+	eventually test -s b.shell
+	supervisor=$(child_of $!)
+	kill -STOP "$supervisor"
+	eventually is_stopped "$supervisor"
+	kill -TERM -- -$!
+	eventually is_gone "$(<b.shell)"
+	kill -CONT "$supervisor"
+	ends $! 1
+	same "$(jq -c '[.status, .reason]' log | xargs)" '[143,stopped] [143,stopped]'
 }
 
 test_a_signal_ends_a_wait_for_the_list_or_for_the_queue() {

@@ -94,8 +94,7 @@ void report_refusal(const char *name, wg_group *group)
 		complain("'%s' was canceled%s%s", name, *label ? ": " : "", label);
 	} else {
 		complain("'%s' has a failure, at which --fail-fast stops (see 'wgctl status'; "
-		         "'wgctl "
-		         "clear' forgets it)",
+		         "'wgctl clear' forgets it)",
 		         name);
 	}
 	wg_status_free(status);

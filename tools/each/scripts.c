@@ -219,8 +219,7 @@ static void warn_of_foreign_placeholders(const char *word)
 
 		if (found && (found == word || !strchr("$])", found[-1])))
 			complain("warning: %s is passed on as it is (the placeholders are {}, {.} "
-			         "and "
-			         "{/})",
+			         "and {/})",
 			         foreign[i]);
 	}
 }

@@ -223,8 +223,8 @@ static int read_program_and_items(struct parser *parser)
 		if (request->items &&
 		    (strcmp(*word, ":::+") == 0 ||
 		     (strncmp(*word, "--", 2) == 0 && find_option(request, *word, strlen(*word)))))
-			complain("warning: " QUOTED " follows ':::', so it is an item (options "
-			                            "come before the command)",
+			complain("warning: '%s' follows ':::', so it is an item (options come "
+			         "before the command)",
 			         *word);
 		if (strcmp(*word, "::::") == 0 && !request->items)
 			return fail(

@@ -135,13 +135,13 @@ test_a_signal_ends_a_wait_for_the_list_or_for_the_queue() {
 	mkfifo list
 	exec 7<>list
 	spawn sh -c 'exec wgctl each --name g true <list' 2>report
-	await_waiters g 1
+	await_waiters g 2
 	kill -TERM $!
 	ends $! 1
 	matches report 'the rest of the list was not read'
 	start_task h other
 	spawn wgctl each --name h -j 1 true ::: a 2>report
-	await_waiters h 2
+	await_waiters h 3
 	kill -TERM $!
 	ends $! 1
 	matches report '1 never ran'
@@ -260,7 +260,7 @@ test_a_wait_for_a_killed_run_fails_even_between_jobs() {
 	exec 7<>list
 	for victim in standby supervisor; do
 		spawn sh -c 'exec wgctl each --name "$0" true <list' $victim 2>report
-		await_waiters $victim 1
+		await_waiters $victim 2
 		if [[ $victim == standby ]]; then
 			kill -KILL $!
 		else
@@ -269,6 +269,24 @@ test_a_wait_for_a_killed_run_fails_even_between_jobs() {
 		wait $! || true
 		exits 1 wgctl wait $victim
 	done
+}
+
+test_a_wait_lasts_until_the_survivor_has_recorded_the_kill() {
+	local standby
+	mkfifo list
+	exec 7<>list
+	spawn sh -c 'exec wgctl each --name g true <list' 2>report
+	standby=$!
+	echo a >&7
+	eventually has g .ended 1
+	kill -STOP $standby
+	eventually is_stopped $standby
+	kill -KILL "$(child_of $standby)"
+	eventually is_gone "$(child_of $standby)"
+	exits 124 wgctl wait -t 0.2 g
+	kill -CONT $standby
+	ends $standby 125
+	exits 1 wgctl wait g
 }
 
 test_children_that_it_inherited_are_never_signalled() {

@@ -218,8 +218,8 @@ backend_two_runs_share_a_limit_take_turns_and_keep_their_results_apart() {
 	first=$!
 	started a1
 	spawn wgctl each --name g job ::: b1
-	# Both are listed for as long as they run, and the second once more while it is in the queue.
-	await_waiters g 3
+	# Each run's two processes are listed, and the second run once more while it is in the queue.
+	await_waiters g 5
 	has g '[.limit, [.tasks[].label]]' '[1,["a1"]]'
 	# It has a claim on the next vacancy once it has woken and found none.
 	exits 124 wgctl wait -t 0.5 g

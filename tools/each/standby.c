@@ -9,7 +9,8 @@
  *     the supervisor    it is the supervisor's parent     kills all that it has adopted
  *     the standby       the lifeline, a pipe, is closed   kills all its descendants, and ends
  *
- * If both are killed at once, only the commands die with them.
+ * Both are listed as waiters of the group, so that a wait for it lasts until the survivor has
+ * recorded the failure. If both are killed at once, only the commands die with them.
  *
  * A standby with strangers among its children (children/reaper.c) could not tell those from the
  * jobs. It then forks a second standby, and itself only passes on signals and the exit status.
@@ -21,6 +22,7 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#include <waitgroup-private.h>
 
 #include "children/descriptors.h"
 #include "children/tree.h"
@@ -112,6 +114,13 @@ int stand_by(struct work *work)
 		return fail_system("cannot start the supervisor", errno);
 	if (work_open_group(work) != 0)
 		return EXIT_ERROR;
+
+	const int result = wgp_announce(work->object.group);
+
+	if (result != 0) {
+		abandon_group(work);
+		return fail_object(work->name, WG_TYPE_GROUP, result);
+	}
 
 	const int status = fork_supervisor(&self);
 

@@ -90,6 +90,16 @@ static void read_file(pid_t pid, const char *file, char *text, size_t size)
 		close(fd);
 }
 
+const char *stat_field(const char *line, enum stat_field number)
+{
+	/* The second field is a name in brackets, which may hold any bytes. */
+	const char *at = line ? strrchr(line, ')') : NULL;
+
+	for (int i = 2; at && i < (int)number; i++)
+		at = strchr(at + 1, ' ');
+	return at ? at + 1 : "";
+}
+
 bool procfs_is_suspended(pid_t pid)
 {
 	/* A wgctl, its reaper and the command. */
@@ -98,9 +108,9 @@ bool procfs_is_suspended(pid_t pid)
 
 		read_file(pid, "stat", text, sizeof(text));
 
-		const char *name_end = strrchr(text, ')');
+		const char state = *stat_field(text, STAT_STATE);
 
-		if (name_end && (name_end[2] == 'T' || name_end[2] == 't'))
+		if (state == 'T' || state == 't')
 			return true;
 		if (!strstr(text, " (wgctl) "))
 			return false;
@@ -112,7 +122,6 @@ bool procfs_is_suspended(pid_t pid)
 	return false;
 }
 
-/* The line is "PID (NAME) STATE PARENT ...". NAME may hold any bytes. */
 bool read_pids(int directory, pid_t *pid, pid_t *parent)
 {
 	char line[256];
@@ -125,12 +134,12 @@ bool read_pids(int directory, pid_t *pid, pid_t *parent)
 		return false;
 	line[size] = '\0';
 
-	const char *name_end = strrchr(line, ')');
+	const char *const field = stat_field(line, STAT_PARENT);
 
-	if (!name_end || strlen(name_end) < sizeof(") S 1"))
+	if (strlen(field) < sizeof("1"))
 		return false;
 	*pid = (pid_t)strtol(line, NULL, 10);
-	*parent = (pid_t)strtol(name_end + strlen(") S "), NULL, 10);
+	*parent = (pid_t)strtol(field, NULL, 10);
 	return true;
 }
 

@@ -31,6 +31,19 @@ void listing_close(struct listing *listing);
  */
 int procfs_open(pid_t pid, const char *file);
 
+/* Fields of /proc/PID/stat, numbered as in proc(5). */
+enum stat_field {
+	STAT_STATE = 3,
+	STAT_PARENT = 4,
+	STAT_THREADS = 20,
+	STAT_STARTED = 22,
+	STAT_ENV_START = 50,
+	STAT_ENV_END = 51,
+};
+
+/* The rest of the line from that field on. It is empty if the line is NULL or too short. */
+const char *stat_field(const char *line, enum stat_field number);
+
 struct command_line {
 	char text[WG_LABEL_MAX + 1];
 };

@@ -150,7 +150,7 @@ void child_step(struct child *child, int64_t deadline)
 	struct arrival arrival;
 
 	feed_prepare_poll(&child->feed, &fds[2]);
-	poll_until(fds, LENGTH(fds), due < deadline ? due : deadline);
+	poll_until(fds, LENGTH(fds), least(due, deadline));
 	feed_notice(&child->feed, &fds[2]);
 	if (fds[0].revents && signals_receive(&child->signals, &arrival))
 		handle_signal(child, &arrival);
@@ -178,10 +178,7 @@ int child_conclude(const struct request *request, struct ending ending)
 	if (ending.reason == WG_REASON_TIME_LIMIT && can_complain())
 		complain(QUOTED " ran out of time and %s stopped (raise --time-limit)",
 		         request->argv[0], ending.out_of_reach ? "could not be" : "was");
-	/* bash stops a script at Ctrl-C only if its command died of it, and reports 130 anyway. */
-	if (ending.interrupted) {
-		raise(SIGINT);
-		signals_let_through(SIGINT);
-	}
+	if (ending.interrupted)
+		die_of_ctrl_c();
 	return ending.status;
 }

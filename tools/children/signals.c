@@ -233,3 +233,9 @@ void signals_follow(const struct arrival *arrival)
 	if (suspends(arrival->number))
 		signals_let_through(arrival->number);
 }
+
+void die_of_ctrl_c(void)
+{
+	raise(SIGINT);
+	signals_let_through(SIGINT);
+}

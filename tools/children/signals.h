@@ -68,4 +68,7 @@ bool is_deadly(int number);
 /* Lets a blocked signal that is pending take its default action. */
 void signals_let_through(int number);
 
+/* bash stops a script at Ctrl-C only if its command died of it, and reports 130 anyway. */
+void die_of_ctrl_c(void);
+
 #endif

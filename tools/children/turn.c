@@ -76,10 +76,10 @@ static bool is_suspended(pid_t pid)
 	if (fd < 0)
 		return false;
 
-	const char *name_end = read(fd, line, sizeof(line) - 1) > 0 ? strrchr(line, ')') : NULL;
+	const bool has_line = read(fd, line, sizeof(line) - 1) > 0;
 
 	close(fd);
-	return name_end && strncmp(name_end, ") T", strlen(") T")) == 0;
+	return has_line && *stat_field(line, STAT_STATE) == 'T';
 }
 
 /* Finds the first place from `from` on that another wgctl has. */

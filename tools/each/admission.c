@@ -47,13 +47,18 @@ static void *run_thread(void *argument)
 	return NULL;
 }
 
+static void plan_warning(struct admission *admission)
+{
+	admission->warn_at =
+		deadline_after(admission->has_looked ? WG_FOREVER : NESTING_WARNS_AFTER);
+}
+
 static bool enter_queue(struct admission *admission, const struct shortener *label)
 {
 	admission->label = *label;
 	atomic_store(&admission->is_answered, false);
 	admission->has_thread = start_thread(&admission->thread, run_thread, admission) == 0;
-	admission->warn_at =
-		deadline_after(admission->has_looked ? WG_FOREVER : NESTING_WARNS_AFTER);
+	plan_warning(admission);
 	return admission->has_thread;
 }
 
@@ -68,8 +73,7 @@ static int collect_answer(struct admission *admission, wg_task **task)
 	if (time_until(admission->warn_at) == 0) {
 		admission->has_looked =
 			warn_of_deadlock(admission->work->name, &admission->work->object);
-		admission->warn_at =
-			deadline_after(admission->has_looked ? WG_FOREVER : NESTING_WARNS_AFTER);
+		plan_warning(admission);
 	}
 	admission->ask_at = admission->warn_at;
 	return -EAGAIN;

@@ -37,9 +37,6 @@
 /* How many milliseconds a child may take to finish an exec, or an exit. */
 enum { SETTLE_TRIES = 100 };
 
-/* The numbers of fields in /proc/PID/stat. */
-enum { STAT_STATE = 3, STAT_STARTED = 22, STAT_ENV_START = 50, STAT_ENV_END = 51 };
-
 struct relative {
 	pid_t shown; /* its pid in /proc */
 	pid_t pid;   /* and in our namespace */
@@ -64,19 +61,9 @@ static bool read_file(pid_t pid, const char *file, struct buffer *text)
 	return buffer_append(text, "", 1) && !is_denied;
 }
 
-static const char *stat_field(const struct buffer *stat, int number)
+static uint64_t stat_number(const struct buffer *stat, enum stat_field number)
 {
-	/* The second field is a name, which may hold spaces and brackets. */
-	const char *at = stat->bytes ? strrchr(stat->bytes, ')') : NULL;
-
-	for (int i = 2; at && i < number; i++)
-		at = strchr(at + 1, ' ');
-	return at ? at + 1 : "";
-}
-
-static uint64_t stat_number(const struct buffer *stat, int number)
-{
-	return strtoull(stat_field(stat, number), NULL, 10);
+	return strtoull(stat_field(stat->bytes, number), NULL, 10);
 }
 
 static uint64_t find_number(const struct buffer *environment)
@@ -107,7 +94,7 @@ static void identify(struct relative *child, struct buffer *text)
 			return;
 
 		const uint64_t end = stat_number(text, STAT_ENV_END);
-		const char state = *stat_field(text, STAT_STATE);
+		const char state = *stat_field(text->bytes, STAT_STATE);
 
 		child->started = stat_number(text, STAT_STARTED);
 		if (!is_readable || !state || state == 'Z' ||

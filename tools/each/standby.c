@@ -124,10 +124,7 @@ int stand_by(struct work *work)
 
 	const int status = fork_supervisor(&self);
 
-	/* bash stops a script at Ctrl-C only if its command died of it. */
-	if (status == EXIT_SIGNAL_BASE + SIGINT && self.lifeline[1] != NO_FD) {
-		raise(SIGINT);
-		signals_let_through(SIGINT);
-	}
+	if (status == EXIT_SIGNAL_BASE + SIGINT && self.lifeline[1] != NO_FD)
+		die_of_ctrl_c();
 	return status;
 }

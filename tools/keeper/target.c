@@ -7,7 +7,6 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -17,7 +16,7 @@
 #define SYS_pidfd_open 434
 #endif
 
-enum { TICK_MS = 50, FIELDS_FROM_STATE_TO_THREADS = 17 };
+enum { TICK_MS = 50 };
 
 /* The open file stays with its process, so a reused pid cannot be mistaken for it. */
 static bool stat_says_ended(int fd)
@@ -29,14 +28,11 @@ static bool stat_says_ended(int fd)
 		return errno == ESRCH;
 	text[length] = '\0';
 
-	const char *field = strrchr(text, ')');
+	const char state = *stat_field(text, STAT_STATE);
 
-	if (!field || (strncmp(field, ") Z", 3) != 0 && strncmp(field, ") X", 3) != 0))
-		return false;
 	/* A process whose first thread has exited reads as a zombie while the others run. */
-	for (int i = 0; field && i <= FIELDS_FROM_STATE_TO_THREADS; i++)
-		field = strchr(field + 1, ' ');
-	return !field || strtol(field, NULL, 10) <= 1;
+	return (state == 'Z' || state == 'X') &&
+	       strtol(stat_field(text, STAT_THREADS), NULL, 10) <= 1;
 }
 
 bool target_has_ended(const struct target *target)

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * What wgctl needs of the library beyond the public interface. This header is not installed, and
- * these functions may change in any release. The conventions are those of waitgroup.h.
+ * the shared library does not export these functions, so wgctl has the library linked in. The
+ * conventions are those of waitgroup.h.
  */
 #ifndef WAITGROUP_PRIVATE_H
 #define WAITGROUP_PRIVATE_H
@@ -18,18 +19,16 @@ int wgp_leave(wg_task *task, int status, enum wg_reason reason);
  */
 int wgp_fail_launch(wg_group *group, const char *label, int status, unsigned flags);
 
-/*
- * Sleeps until the group is canceled or, with WG_FAIL_FAST, has any failure, and then returns
- * -ECANCELED or -EOWNERDEAD. The end of a round does not end it, and it does not count as a waiter.
- * WG_INTERRUPTIBLE is the other flag.
- */
-int wgp_await_failure(wg_group *group, int64_t timeout_ns, unsigned flags);
+/* wg_stat() and wg_unlink(), with 0 or WG_PATH. A path that is not an object is never removed. */
+int wgp_stat(const char *name, unsigned flags, wg_status **status);
+int wgp_unlink(const char *name, unsigned flags);
 
-/* wg_join(), which with WG_FAIL_FAST also gives -ECANCELED once the group has any failure. */
+/*
+ * wg_join() and wg_fork() for a supervisor. Until its wgp_leave(), wg_wait_for_cancel() reports
+ * even a failure that has been cleared since the join.
+ */
 int wgp_join(wg_group *group, const char *label, int64_t timeout_ns, unsigned flags,
              wg_task **task);
-
-/* wg_fork(), with the flags of wgp_join(). Like wg_fork(), it records no failure of its own. */
 pid_t wgp_fork(wg_group *group, const char *label, int64_t timeout_ns, unsigned flags,
                wg_task **task);
 

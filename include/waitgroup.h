@@ -35,10 +35,11 @@ extern "C" {
 #define WG_RDONLY    0x0004u /* only read; changes and waits give -EBADF */
 #define WG_ANY_OWNER 0x0008u /* accept an object owned by neither the caller nor root */
 #define WG_ANONYMOUS 0x0400u /* create an object with no name, to be shared by fork() */
+#define WG_PATH      0x1000u /* the name is the path of the object's file */
 
 /* Waiting. */
 #define WG_INTERRUPTIBLE 0x0010u /* a signal handler ends the wait with -EINTR */
-#define WG_FAIL_FAST     0x0020u /* return at the first failure */
+#define WG_FAIL_FAST     0x0020u /* return, or refuse to join, at the first failure */
 #define WG_CLAIM         0x0040u /* take the task's unit out of the counter */
 #define WG_SHARED        0x0080u /* lock for reading */
 #define WG_ON_CANCEL     0x0800u /* return -ECANCELED as soon as the group is canceled */
@@ -99,8 +100,14 @@ int wg_set_limit(wg_group *group, uint32_t tasks);
 
 int wg_cancel(wg_group *group, const char *label);
 int wg_canceled(wg_group *group); /* 1 or 0, with no system call */
+/* 0 at a cancel or, with WG_FAIL_FAST, at any failure. The end of a round does not end it. */
+int wg_wait_for_cancel(wg_group *group, int64_t timeout_ns, unsigned flags);
 
-/* Waitsets: many groups at once, and event loops. Each added group is reported once. */
+/* A barrier: 0 once every running task has arrived and the counter is 0. It can be used again. */
+
+int wg_arrive(wg_task *task, int64_t timeout_ns, unsigned flags);
+
+/* Waitsets: many waits at once, and event loops. Each added group or request is reported once. */
 
 int wg_waitset_new(wg_waitset **set);
 void wg_waitset_free(wg_waitset *set);
@@ -110,6 +117,16 @@ int wg_waitset_fd(wg_waitset *set); /* readable exactly while a report is ready 
 /* cookie and result may be NULL. */
 int wg_waitset_next(wg_waitset *set, int64_t timeout_ns, unsigned flags, void **cookie,
                     int *result);
+
+/*
+ * Requests never block, and keep their places in the object's queue. The reported result is that
+ * of the blocking call. A withdrawn request holds nothing, even if it had been granted.
+ */
+
+int wg_waitset_lock(wg_waitset *set, wg_mutex *mutex, unsigned flags, void *cookie); /* WG_SHARED */
+int wg_waitset_lock_index(wg_waitset *set, wg_locks *locks, uint32_t index, void *cookie);
+int wg_waitset_acquire(wg_waitset *set, wg_sem *sem, int32_t permits, void *cookie);
+int wg_waitset_withdraw(wg_waitset *set, void *cookie);
 
 /* The mutex and reader-writer lock. A negative result always means "not held". */
 
@@ -121,6 +138,7 @@ int wg_mutex_rlock(wg_mutex *mutex);
 int wg_mutex_runlock(wg_mutex *mutex);
 int wg_mutex_timedlock(wg_mutex *mutex, int64_t timeout_ns, unsigned flags);
 int wg_mutex_consistent(wg_mutex *mutex);
+int wg_mutex_abandon(wg_mutex *mutex); /* unlocks, and leaves the mark that a death would */
 
 /* Conditions: in the caller's shared memory, beside the data. All zero bytes is ready to use. */
 
@@ -147,6 +165,7 @@ int64_t wg_locks_count(wg_locks *locks);
 int wg_locks_lock(wg_locks *locks, uint32_t index, int64_t timeout_ns, unsigned flags);
 int wg_locks_unlock(wg_locks *locks, uint32_t index);
 int wg_locks_consistent(wg_locks *locks, uint32_t index);
+int wg_locks_abandon(wg_locks *locks, uint32_t index);
 
 /* Semaphores. wait and post are plain P and V; an acquired permit returns if its holder dies. */
 
@@ -156,6 +175,9 @@ int wg_sem_wait(wg_sem *sem, int64_t timeout_ns, unsigned flags);
 int wg_sem_post(wg_sem *sem, int32_t permits); /* async-signal-safe */
 int wg_sem_acquire(wg_sem *sem, int64_t timeout_ns, unsigned flags);
 int wg_sem_release(wg_sem *sem);
+/* All or none. */
+int wg_sem_acquire_many(wg_sem *sem, int32_t permits, int64_t timeout_ns, unsigned flags);
+int wg_sem_release_many(wg_sem *sem, int32_t permits);
 
 /*
  * Attaching. A process opens the object again the first time it owns something. One that is
@@ -175,6 +197,16 @@ int wg_locks_attach(wg_locks *locks);
 
 int wg_mutex_lend(wg_mutex *mutex);
 int wg_sem_lend(wg_sem *sem);
+
+/*
+ * Exporting. The result is a close-on-exec descriptor of the object, which keeps no owner alive.
+ * The caller closes it. A process that has it as number N opens "/dev/fd/N" with WG_PATH.
+ */
+
+int wg_export(wg_group *group);
+int wg_mutex_export(wg_mutex *mutex);
+int wg_sem_export(wg_sem *sem);
+int wg_locks_export(wg_locks *locks);
 
 /*
  * Snapshots. They never block, and they count a dead owner as dead even through a read-only
@@ -260,14 +292,14 @@ void wg_list_free(char **names);
 
 /* Whatever has the name, in use or not, damaged or not. */
 int wg_unlink(const char *name);
-/* An object with no running task, holder or waiter. Flags: WG_ANY_OWNER. */
+/* An object with no running task, holder or waiter. Flags: WG_ANY_OWNER, WG_PATH. */
 int wg_unlink_unused(const char *name, unsigned flags);
 /* This very group, if its count is 0. -EIDRM if it is gone already. */
 int wg_unlink_finished(wg_group *group);
 /*
  * An object that nobody has open or holds, last opened at least age_ns ago, with no count,
  * failure or mark. A semaphore has a count when its value differs from the one at creation.
- * Flags: WG_COLLECT_ALL, WG_DRY_RUN, WG_ANY_OWNER.
+ * Flags: WG_COLLECT_ALL, WG_DRY_RUN, WG_ANY_OWNER, WG_PATH.
  */
 int wg_collect(const char *name, int64_t age_ns, unsigned flags);
 

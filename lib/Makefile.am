@@ -40,15 +40,15 @@ AM_CPPFLAGS = $(WG_CPPFLAGS) $(URING_CFLAGS)
 AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS) -fno-semantic-interposition -prefer-pic
 libwaitgroup_la_LIBADD = $(URING_LIBS)
 # dlclose() must leave the code in place for the threads of waitsets and the fork handlers.
-libwaitgroup_la_LDFLAGS = $(WG_LDFLAGS) -Wl,-z,nodelete -version-info 1:0:1 \
+libwaitgroup_la_LDFLAGS = $(WG_LDFLAGS) -Wl,-z,nodelete -version-info 2:0:2 \
 	-Wl,--version-script=$(srcdir)/waitgroup.map
 EXTRA_libwaitgroup_la_DEPENDENCIES = waitgroup.map
 
-if STATIC_WGCTL
-# The same objects as an archive, which exists even with --disable-static.
+# The same objects as an archive, for wgctl and the tests of its private functions. It exists even
+# with --disable-static.
 noinst_LTLIBRARIES = libembedded.la
 libembedded_la_SOURCES = $(libwaitgroup_la_SOURCES)
-endif
+libembedded_la_LIBADD = $(URING_LIBS)
 
 # The same code for the scheduler of tests/crash, which has a ring of its own.
 check_LIBRARIES = libscheduled.a

@@ -26,7 +26,7 @@ static const struct {
 	{ETIMEDOUT, "timed out"},
 	{EINTR, "interrupted by a signal handler"},
 	{EBUSY, "the object is in use, or another process is in the way"},
-	{ENOENT, "no such object, directory or member of the waitset"},
+	{ENOENT, "no such object, directory, or member or request of the waitset"},
 	{EEXIST, "the name is taken, or the group is already in the waitset"},
 	{EACCES, "permission denied, or owned by another user"},
 	{ENOSPC, "no space left for the object"},
@@ -34,6 +34,8 @@ static const struct {
 	{ENOMEDIUM, "an unnamed object needs /proc, which is not mounted"},
 	{ESTALE, "the descriptor of an unnamed object was closed"},
 	{ENAMETOOLONG, "the name or its path is too long"},
+	{EREMOTE, "the path is on a network or FUSE filesystem, whose memory may not be shared"},
+	{EALREADY, "another thread is arriving with the same task"},
 	{EINVAL, "invalid name, argument or WG_BACKEND"},
 	{EOPNOTSUPP, "WG_BACKEND demands io_uring for waitsets, and it is not usable here"},
 };

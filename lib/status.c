@@ -11,16 +11,21 @@ static int take_snapshot(struct wgi_segment *segment, wg_status **status)
 	return wgi_snapshot_take(segment, wgi_type_of(segment)->describe, status);
 }
 
-int wg_stat(const char *name, wg_status **status)
+int wgp_stat(const char *name, unsigned flags, wg_status **status)
 {
 	struct wgi_segment segment;
-	int error = status ? wgi_open_any(&segment, name, WG_RDONLY) : -EINVAL;
+	int error = status ? wgi_open_any(&segment, name, flags | WG_RDONLY) : -EINVAL;
 
 	if (error)
 		return error;
 	error = take_snapshot(&segment, status);
 	wgi_segment_close(&segment);
 	return error;
+}
+
+int wg_stat(const char *name, wg_status **status)
+{
+	return wgp_stat(name, 0, status);
 }
 
 static int status_of(void *object, wg_status **status)

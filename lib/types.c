@@ -27,7 +27,7 @@ int wgi_open_any(struct wgi_segment *segment, const char *name, unsigned flags)
 {
 	const struct wgi_open_request request = {.flags = flags};
 	char *path = NULL;
-	int error = wgi_name_path(name, &path);
+	int error = wgi_name_path(name, flags, &path);
 
 	if (!error)
 		error = wgi_segment_open(segment, path, &request);

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <time.h>
+#include <waitgroup-private.h>
 
 #include "group/group.h"
 #include "group/word.h"
@@ -24,7 +25,7 @@ static int remove_if(struct removal *removal, uint32_t bars, wgi_condition *cond
 {
 	struct wgi_segment *const segment = removal->segment;
 	struct wgi_anchor anchor;
-	const int fd = wgi_open_unshared(segment, &anchor);
+	const int fd = segment->path ? wgi_open_unshared(segment, &anchor) : -EINVAL;
 
 	if (fd < 0)
 		return fd == -ENOENT ? -EIDRM : fd;
@@ -129,14 +130,14 @@ static int if_forgotten(void *context, int fd)
 	return check_for_use(removal->segment, !(removal->flags & WG_COLLECT_ALL));
 }
 
-int wg_unlink(const char *name)
+int wgp_unlink(const char *name, unsigned flags)
 {
-	const struct wgi_open_request request = {.flags = WG_ANY_OWNER};
+	const struct wgi_open_request request = {.flags = flags | WG_ANY_OWNER};
 	struct wgi_segment segment;
 	struct removal removal = {.segment = &segment};
 	struct stat file;
 	char *path = NULL;
-	int error = wgi_name_path(name, &path);
+	int error = wgi_name_path(name, flags, &path);
 
 	if (!error && lstat(path, &file) < 0)
 		error = -errno;
@@ -147,7 +148,7 @@ int wg_unlink(const char *name)
 	if (!error) {
 		error = remove_if(&removal, 0, NULL);
 		wgi_segment_close(&segment);
-	} else if (file.st_mode &&
+	} else if (file.st_mode && !(flags & WG_PATH) &&
 	           (error == -EBADMSG || error == -EPROTONOSUPPORT || error == -EACCES)) {
 		const int state = wgi_defer_cancel();
 
@@ -159,11 +160,17 @@ int wg_unlink(const char *name)
 	return error == -EIDRM ? -ENOENT : error;
 }
 
+int wg_unlink(const char *name)
+{
+	return wgp_unlink(name, 0);
+}
+
 int wg_unlink_unused(const char *name, unsigned flags)
 {
 	struct wgi_segment segment;
 	struct removal removal = {.segment = &segment};
-	int error = flags & ~WG_ANY_OWNER ? -EINVAL : wgi_open_any(&segment, name, flags);
+	int error =
+		flags & ~(WG_ANY_OWNER | WG_PATH) ? -EINVAL : wgi_open_any(&segment, name, flags);
 
 	if (error)
 		return error;
@@ -178,8 +185,6 @@ int wg_unlink_finished(wg_group *group)
 
 	if (error)
 		return error;
-	if (!group->handle.segment.path)
-		return -EINVAL;
 
 	struct removal removal = {.segment = &group->handle.segment};
 
@@ -191,10 +196,10 @@ int wg_collect(const char *name, int64_t age_ns, unsigned flags)
 	struct wgi_segment segment;
 	struct removal removal = {&segment, age_ns, flags};
 
-	if (age_ns < 0 || (flags & ~(WG_COLLECT_ALL | WG_DRY_RUN | WG_ANY_OWNER)))
+	if (age_ns < 0 || (flags & ~(WG_COLLECT_ALL | WG_DRY_RUN | WG_ANY_OWNER | WG_PATH)))
 		return -EINVAL;
 
-	int error = wgi_open_any(&segment, name, flags & WG_ANY_OWNER);
+	int error = wgi_open_any(&segment, name, flags & (WG_ANY_OWNER | WG_PATH));
 
 	if (error)
 		return error;

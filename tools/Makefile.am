@@ -17,19 +17,18 @@ if STATIC_WGCTL
 # libtool's own -all-static, as in `make LDFLAGS=-all-static`, cannot be combined with -static-pie.
 wgctl_LDFLAGS = $(WG_LDFLAGS) \
 	$$(case '$(LDFLAGS)' in (*-all-static*) ;; (*) echo -XCClinker -static-pie ;; esac)
-wgctl_LDADD = $(top_builddir)/lib/libembedded.la $(URING_LIBS)
+else
+# Binding lazily would have both sides of a fork page in the dynamic linker again.
+wgctl_LDFLAGS = $(WG_LDFLAGS) -Wl,-z,now
+endif
+
+# The shared library does not export the private functions. Before glibc 2.34, timer_create() is in
+# librt.
+wgctl_LDADD = $(top_builddir)/lib/libembedded.la -lrt
 
 # The tests and the benchmark find the real program where libtool puts a dynamic one.
 all-local: wgctl$(EXEEXT)
 	@$(MKDIR_P) .libs && ln -f wgctl$(EXEEXT) .libs/wgctl$(EXEEXT)
-else
-# Binding lazily would have both sides of a fork page in the dynamic linker again.
-wgctl_LDFLAGS = $(WG_LDFLAGS) -Wl,-z,now
-wgctl_LDADD = $(top_builddir)/lib/libwaitgroup.la
-endif
-
-# Before glibc 2.34, timer_create() is in librt.
-wgctl_LDADD += -lrt
 
 AM_CPPFLAGS = $(WG_CPPFLAGS)
 AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS)

@@ -20,13 +20,17 @@ int wg_open(const char *name, unsigned flags, mode_t mode, int32_t count, wg_gro
 		return error;
 	*group = (wg_group *)handle;
 	atomic_init(&(*group)->references, 1);
-	wgi_list_init(&(*group)->memberships);
 	return 0;
 }
 
 int wg_attach(wg_group *group)
 {
 	return wgi_handle_attach(group);
+}
+
+int wg_export(wg_group *group)
+{
+	return wgi_handle_export(group);
 }
 
 int wgp_group_lend(wg_group *group)

@@ -11,11 +11,27 @@ struct wgi_task {
 	uint64_t owner;  /* 0 once it has left */
 	wgi_u64 leaving; /* its owner, while a thread is inside the leave; else 0 */
 	uint32_t index;
-	bool limited;          /* it joined under a limit */
-	_Atomic uint8_t uses;  /* how many tasks have left it, modulo 256 */
+	bool limited;         /* it joined under a limit */
+	_Atomic uint8_t uses; /* how many tasks have left it, modulo 256 */
+	wgi_u32 arriving; /* the id of the process while one of its threads is in wg_arrive(), or 0
+	                   */
 	struct wgi_task *next; /* in the group's list of all */
 	struct wgi_task *_Atomic next_spare;
 };
+
+#define WGI_TASK_BLOCK (UINT8_MAX + 1u)
+
+/* The count of uses changes under the table's lock, which orders these relaxed accesses. */
+static inline wg_task *wgi_task_pointer(struct wgi_task *task)
+{
+	return (wg_task *)((char *)task + wgi_load_relaxed(&task->uses));
+}
+
+static inline struct wgi_task *wgi_task_of(const wg_task *pointer)
+{
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr): the block itself is never const */
+	return (struct wgi_task *)((uintptr_t)pointer / WGI_TASK_BLOCK * WGI_TASK_BLOCK);
+}
 
 struct wg_group {
 	struct wgi_handle handle;
@@ -27,7 +43,6 @@ struct wg_group {
 	struct wgi_task *_Atomic spare_tasks;
 	wgi_u64 supervised_from; /* 1 + `cleared` at the last wgp_join(), or 0 after its leave */
 	_Atomic uint32_t references; /* the caller's, and one for each waitset */
-	struct wgi_list memberships; /* under WGI_LOCK_WAITSETS */
 	void (*when_refused)(void *context, int error);
 	void *refusal_context;
 };

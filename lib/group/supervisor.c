@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Supervisors: processes that each run one job, and sleep until they should stop it.
+ * Supervisors: callers of wg_wait_for_cancel(), which sleep until they should stop their work.
  *
  * A group may have a thousand, so they keep off the group word, which joins and leaves wake. They
  * sleep on one of two futexes, which only a cancel or only a failure changes.
@@ -22,8 +22,7 @@
  *
  * Model: tests/model/cancel.pml. Crash scenarios: tests/crash/scenarios_group.c.
  */
-#include <waitgroup-private.h>
-
+#include "base/checkers.h"
 #include "group/group.h"
 #include "group/mailbox.h"
 
@@ -100,7 +99,7 @@ static int step(struct wgi_park *park)
 	return result;
 }
 
-int wgp_await_failure(wg_group *group, int64_t timeout_ns, unsigned flags)
+int wg_wait_for_cancel(wg_group *group, int64_t timeout_ns, unsigned flags)
 {
 	if (timeout_ns < 0 || (flags & ~(WG_FAIL_FAST | WG_INTERRUPTIBLE)))
 		return -EINVAL;
@@ -120,5 +119,9 @@ int wgp_await_failure(wg_group *group, int64_t timeout_ns, unsigned flags)
 	};
 
 	wgi_park_begin(&self.park, &group->handle, timeout_ns, flags & WG_INTERRUPTIBLE);
-	return wgi_park_run(&self.park, step);
+	error = wgi_park_run(&self.park, step);
+	if (error != -ECANCELED && error != -EOWNERDEAD)
+		return error;
+	wgi_note_acquire(segment->inode, 0);
+	return 0;
 }

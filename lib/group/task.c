@@ -27,28 +27,15 @@ struct join {
 
 #define AT_LIMIT 1
 
-#define JOIN_FLAGS (WG_CLAIM | WG_INTERRUPTIBLE)
+#define JOIN_FLAGS (WG_CLAIM | WG_INTERRUPTIBLE | WG_FAIL_FAST)
 
-#define TASK_BLOCK (UINT8_MAX + 1u)
-_Static_assert(sizeof(struct wgi_task) <= TASK_BLOCK, "a task does not fit in its block");
+_Static_assert(sizeof(struct wgi_task) <= WGI_TASK_BLOCK, "a task does not fit in its block");
 
 static struct wgi_task *new_task(void)
 {
-	struct wgi_task *const task = aligned_alloc(TASK_BLOCK, TASK_BLOCK);
+	struct wgi_task *const task = aligned_alloc(WGI_TASK_BLOCK, WGI_TASK_BLOCK);
 
 	return task ? memset(task, 0, sizeof(*task)) : NULL;
-}
-
-/* The count of uses changes under the table's lock, which orders these relaxed accesses. */
-static inline wg_task *pointer_for(struct wgi_task *task)
-{
-	return (wg_task *)((char *)task + wgi_load_relaxed(&task->uses));
-}
-
-static inline struct wgi_task *task_of(const wg_task *pointer)
-{
-	/* NOLINTNEXTLINE(performance-no-int-to-ptr): the block itself is never const */
-	return (struct wgi_task *)((uintptr_t)pointer / TASK_BLOCK * TASK_BLOCK);
 }
 
 static void enlist(wg_group *group, struct wgi_task *task)
@@ -287,12 +274,12 @@ static inline int join_now(struct join *join, int64_t timeout)
 static inline int check_join(const wg_group *group, int64_t timeout, unsigned flags,
                              wg_task *const *task)
 {
-	if (!task || timeout < 0 || (flags & ~(JOIN_FLAGS | WG_FAIL_FAST)))
+	if (!task || timeout < 0 || (flags & ~JOIN_FLAGS))
 		return -EINVAL;
 	return wgi_handle_check(group);
 }
 
-/* With WG_FAIL_FAST allowed. `*cleared` gets the ledger's as of the join. */
+/* `*cleared` gets the ledger's as of the join. */
 static inline int join_group(wg_group *group, const char *label, int64_t timeout, unsigned flags,
                              wg_task **task, uint64_t *cleared)
 {
@@ -306,7 +293,7 @@ static inline int join_group(wg_group *group, const char *label, int64_t timeout
 
 	error = join_now(&join, timeout);
 	if (!error)
-		*task = pointer_for(join.task);
+		*task = wgi_task_pointer(join.task);
 	*cleared = join.cleared;
 	return error;
 }
@@ -315,8 +302,7 @@ int wg_join(wg_group *group, const char *label, int64_t timeout_ns, unsigned fla
 {
 	uint64_t cleared = 0;
 
-	return flags & ~JOIN_FLAGS ? -EINVAL
-	                           : join_group(group, label, timeout_ns, flags, task, &cleared);
+	return join_group(group, label, timeout_ns, flags, task, &cleared);
 }
 
 int wgp_join(wg_group *group, const char *label, int64_t timeout_ns, unsigned flags, wg_task **task)
@@ -331,7 +317,7 @@ int wgp_join(wg_group *group, const char *label, int64_t timeout_ns, unsigned fl
 
 uint32_t wgp_task_slot(const wg_task *pointer)
 {
-	const struct wgi_task *const task = pointer ? task_of(pointer) : NULL;
+	const struct wgi_task *const task = pointer ? wgi_task_of(pointer) : NULL;
 
 	/* A task takes the lowest free record, whose index cannot exceed the tasks then running. */
 	return task && task->limited ? task->index : UINT32_MAX;
@@ -339,7 +325,7 @@ uint32_t wgp_task_slot(const wg_task *pointer)
 
 void wgp_task_set_pid(wg_task *pointer, pid_t pid)
 {
-	const struct wgi_task *const task = task_of(pointer);
+	const struct wgi_task *const task = wgi_task_of(pointer);
 	struct wgi_entry *const entry = &task->group->handle.segment.shared->entries[task->index];
 
 	atomic_store(&entry->task.pid, wgi_task_pid_field(task->owner, pid));
@@ -366,7 +352,7 @@ int wgp_announce(wg_group *group)
 static inline int leave(wg_task *pointer, int status, enum wg_reason reason)
 {
 	struct wgi_table table;
-	struct wgi_task *const task = task_of(pointer);
+	struct wgi_task *const task = wgi_task_of(pointer);
 	wg_group *const group = task->group;
 	struct wgi_handle *const handle = &group->handle;
 
@@ -379,7 +365,7 @@ static inline int leave(wg_task *pointer, int status, enum wg_reason reason)
 	if (error)
 		return error;
 	/* With the lock held, so that of two threads that leave one task only one succeeds. */
-	if (pointer != pointer_for(task) || task->owner != handle->seat.owner) {
+	if (pointer != wgi_task_pointer(task) || task->owner != handle->seat.owner) {
 		wgi_table_unlock(&table);
 		return -EPERM;
 	}
@@ -410,7 +396,7 @@ int wgp_leave(wg_task *task, int status, enum wg_reason reason)
 {
 	if (!task || reason == WG_REASON_CANCEL || (unsigned)reason > WG_REASON_STOPPED)
 		return -EINVAL;
-	atomic_store(&task_of(task)->group->supervised_from, 0);
+	atomic_store(&wgi_task_of(task)->group->supervised_from, 0);
 	return leave(task, status, reason);
 }
 
@@ -469,7 +455,7 @@ static pid_t fork_task(wg_group *group, const char *label, int64_t timeout_ns, u
 	if (result == 0) {
 		enlist(group, join.task);
 		*cleared = join.cleared;
-		*task = pointer_for(join.task);
+		*task = wgi_task_pointer(join.task);
 		return 0;
 	}
 	if (wgi_seat_is_taken(&heir))
@@ -485,8 +471,7 @@ pid_t wg_fork(wg_group *group, const char *label, int64_t timeout_ns, unsigned f
 {
 	uint64_t cleared = 0;
 
-	return flags & ~JOIN_FLAGS ? -EINVAL
-	                           : fork_task(group, label, timeout_ns, flags, task, &cleared);
+	return fork_task(group, label, timeout_ns, flags, task, &cleared);
 }
 
 pid_t wgp_fork(wg_group *group, const char *label, int64_t timeout_ns, unsigned flags,

@@ -215,6 +215,8 @@ static bool was_declared_over(const struct wgi_wait *wait)
 /* What, beside the end of the round, this sleep needs to be woken for. */
 static uint64_t wants(const struct wgi_wait *wait, uint64_t word)
 {
+	if ((wait->park.flags & WGI_WAIT_FOR_COUNTER) && wgi_word_count(word) > 0)
+		return WGI_WORD_WANT_JOIN | WGI_WORD_WANT_ZERO;
 	if (is_fail_fast(wait))
 		return WGI_WORD_WANT_JOIN;
 	return wgi_word_count(word) > 0 && !is_watching(wait) ? WGI_WORD_WANT_ZERO : 0;

@@ -5,6 +5,9 @@
 
 #include "group/group.h"
 
+/* Beside WG_FAIL_FAST: the wait is also woken when the counter reaches 0. */
+#define WGI_WAIT_FOR_COUNTER 0x20000u
+
 struct wgi_wait {
 	struct wgi_park park;
 	wg_group *group;

@@ -28,7 +28,6 @@
 #include "locktable/locktable.h"
 
 #include "base/checkers.h"
-#include "lockword/lock.h"
 
 struct wg_locks {
 	struct wgi_handle handle;
@@ -113,6 +112,11 @@ int wg_locks_attach(wg_locks *locks)
 	return wgi_handle_attach(locks);
 }
 
+int wg_locks_export(wg_locks *locks)
+{
+	return wgi_handle_export(locks);
+}
+
 int64_t wg_locks_count(wg_locks *locks)
 {
 	return locks ? (int64_t)locks->handle.segment.locks : -EINVAL;
@@ -149,7 +153,7 @@ static int keep_or_release(wg_locks *locks, uint32_t index, uint64_t taken)
 	return error;
 }
 
-static int step(struct wgi_park *park)
+int wgi_locks_step(struct wgi_park *park)
 {
 	struct wgi_lock_wait *const wait = wgi_container(park, struct wgi_lock_wait, park);
 	wg_locks *const locks = wgi_container(park->handle, wg_locks, handle);
@@ -158,6 +162,15 @@ static int step(struct wgi_park *park)
 	if (!result)
 		result = wgi_lock_take(wait, locks->handle.seat.owner);
 	return result ? result : keep_or_release(locks, wait->lock.key - 1, wait->taken);
+}
+
+int wgi_locks_wait_begin(struct wgi_lock_wait *wait, wg_locks *locks, uint32_t index)
+{
+	const int error = check_index(locks, index);
+
+	if (!error)
+		wgi_lock_wait_begin(wait, lock_at(locks, index), WG_FOREVER, 0);
+	return error;
 }
 
 /* Goes on from a word that the fast path has `taken`, or from 0 if it took none. */
@@ -170,7 +183,7 @@ static WGI_SLOW_PATH int lock_slowly(wg_locks *locks, uint32_t index, int64_t ti
 	if (result || (taken && (result = keep_or_release(locks, index, taken)) != -EBUSY))
 		return result;
 	wgi_lock_wait_begin(&wait, lock_at(locks, index), timeout, flags);
-	return wgi_park_run(&wait.park, step);
+	return wgi_park_run(&wait.park, wgi_locks_step);
 }
 
 int wg_locks_lock(wg_locks *locks, uint32_t index, int64_t timeout_ns, unsigned flags)
@@ -210,13 +223,24 @@ int wg_locks_unlock(wg_locks *locks, uint32_t index)
 	return release(locks, index);
 }
 
-int wg_locks_consistent(wg_locks *locks, uint32_t index)
+static int set_mark(wg_locks *locks, uint32_t index, uint64_t mark)
 {
 	const int error = check_holder(locks, index);
 
-	if (error)
-		return error;
-	return wgi_lock_clear_mark(word_at(locks, index), locks->handle.seat.owner);
+	return error ? error
+	             : wgi_lock_set_mark(word_at(locks, index), locks->handle.seat.owner, mark);
+}
+
+int wg_locks_consistent(wg_locks *locks, uint32_t index)
+{
+	return set_mark(locks, index, 0);
+}
+
+int wg_locks_abandon(wg_locks *locks, uint32_t index)
+{
+	const int error = set_mark(locks, index, WGI_LOCK_DIED);
+
+	return error ? error : wg_locks_unlock(locks, index);
 }
 
 void wgi_locks_wake_all(struct wgi_segment *segment)

@@ -89,15 +89,15 @@ static inline bool wgi_lock_ignores_queue(struct wgi_handle *handle, uint64_t wo
 	return true;
 }
 
-/* Clears DIED. Gives -EPERM unless the owner is inside. */
-static inline int wgi_lock_clear_mark(wgi_u64 *field, uint64_t owner)
+/* `mark` is DIED or 0. Gives -EPERM unless the owner is inside. */
+static inline int wgi_lock_set_mark(wgi_u64 *field, uint64_t owner, uint64_t mark)
 {
 	uint64_t word = atomic_load(field);
 
 	do
 		if ((word & WGI_LOCK_GRANT) != wgi_lock_grant(owner))
 			return -EPERM;
-	while (!wgi_cas(field, &word, word & ~WGI_LOCK_DIED));
+	while (!wgi_cas(field, &word, (word & ~WGI_LOCK_DIED) | mark));
 	return 0;
 }
 

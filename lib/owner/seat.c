@@ -46,6 +46,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
+#include <waitgroup.h>
 
 #include "base/clock.h"
 #include "owner/fork.h"
@@ -240,11 +241,17 @@ static int take_vacant(struct wgi_segment *segment, struct wgi_seat *seat, wgi_r
 	if (error)
 		return error;
 	error = find_seat(segment, serial, reclaim, until, &owner);
-	if (error)
+	if (error) {
 		wgi_anchor_lift(&seat->anchor);
-	else
-		sit(seat, &segment->shared->entries[wgi_seat_index(owner)].seat, owner, pid);
-	return error;
+		return error;
+	}
+
+	struct wgi_entry *const entry = &segment->shared->entries[wgi_seat_index(owner)];
+
+	if (segment->type == WG_TYPE_SEM)
+		atomic_store(&entry->transfer.owner, owner);
+	sit(seat, &entry->seat, owner, pid);
+	return 0;
 }
 
 static int take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim, pid_t pid,

@@ -252,7 +252,8 @@ struct wgi_rank wgi_queue_rank(struct wgi_queue queue, struct wgi_waiter waiter,
 	struct wgi_rank rank = {.is_front = true, .earliest = waiter};
 	struct front front = {0};
 
-	add_to_front(&front, queue, waiter);
+	if (waiter.record)
+		add_to_front(&front, queue, waiter);
 	for (uint32_t index = 0; index < top && (rank.ahead < limit || rank.is_front); index++) {
 		const struct wgi_waiter other = waiter_at(queue, index);
 

@@ -42,6 +42,7 @@ void wgi_queue_leave(struct wgi_queue queue, struct wgi_waiter waiter, uint64_t 
 /* The first waiter that is worth a wake. */
 struct wgi_waiter wgi_queue_first(struct wgi_queue queue);
 struct wgi_waiter wgi_queue_find(struct wgi_queue queue, uint64_t ticket);
+/* A caller that has no record gives the greatest ticket. */
 struct wgi_rank wgi_queue_rank(struct wgi_queue queue, struct wgi_waiter waiter, uint32_t limit);
 
 /* Goes on down the queue until a waiter answers. Async-signal-safe. */

@@ -111,13 +111,34 @@ bool wgi_stay_has_turn(struct wgi_stay *stay)
 	return true;
 }
 
+uint32_t wgi_stay_room_to_leave(const struct wgi_stay *stay)
+{
+	struct wgi_segment *const segment = stay->queue.segment;
+	const uint32_t room = atomic_load(&segment->shared->first_starves) & INT32_MAX;
+	const struct wgi_waiter newcomer = {NULL, UINT64_MAX};
+
+	if (wgi_likely(room <= 1))
+		return 0;
+
+	/* A last check does not know its rank. */
+	const struct wgi_rank rank = wgi_queue_rank(
+		stay->queue, stay->self.record ? stay->self : newcomer, WGI_ENTRIES_MAX);
+
+	if (rank.ahead == 0 ||
+	    (stay->park->depth != WGI_CHECK_MEMORY &&
+	     wgi_owner_is_dead(segment, atomic_load(&rank.earliest.record->owner))))
+		return 0;
+	return room;
+}
+
 static void reserve_room_if_starving(const struct wgi_stay *stay)
 {
 	struct wgi_shared *const shared = stay->queue.segment->shared;
+	const uint32_t wanted = (uint32_t)wgi_max(stay->wanted, 1);
 
-	if (stay->rank.ahead == 0 && !wgi_room_is_reserved(shared) &&
+	if (stay->rank.ahead == 0 && atomic_load(&shared->first_starves) != wanted &&
 	    !wgi_within(atomic_load(&stay->self.record->since), wgi_now(), WGI_STARVING_AFTER))
-		atomic_store(&shared->first_starves, true);
+		atomic_store(&shared->first_starves, wanted);
 }
 
 int wgi_stay_sleep(struct wgi_stay *stay, const wgi_u32 *futex, uint32_t expected)
@@ -155,7 +176,7 @@ bool wgi_stay_leave(struct wgi_stay *stay, bool has_owners)
 	const bool was_first = next.ticket > self.ticket;
 
 	if (was_first && stay->queue.kind == WGI_FOR_ROOM && wgi_room_is_reserved(shared))
-		atomic_store(&shared->first_starves, false);
+		atomic_store(&shared->first_starves, 0);
 	if (!next.record)
 		return false;
 	if (was_first)

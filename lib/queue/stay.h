@@ -19,6 +19,7 @@
 struct wgi_stay {
 	struct wgi_park *park;
 	struct wgi_queue queue;
+	uint32_t wanted; /* how much room it waits for; 0 means 1 */
 	bool has_entered;
 	uint64_t owner;
 	struct wgi_waiter self;
@@ -36,6 +37,8 @@ static inline bool wgi_room_is_reserved(const struct wgi_shared *shared)
 void wgi_stay_enter(struct wgi_stay *stay, uint64_t owner);
 /* Comes before the step reads the object. A caller at its last check is first, and at the front. */
 void wgi_stay_check(struct wgi_stay *stay);
+/* How much room a waiter ahead is gathering, if it needs more than 1. At most INT32_MAX. */
+uint32_t wgi_stay_room_to_leave(const struct wgi_stay *stay);
 /* For a caller that has found something to take. If it is another's turn, this wakes that one. */
 bool wgi_stay_has_turn(struct wgi_stay *stay);
 /* wgi_park_on() the caller's record. One that waits out of turn sleeps on the object's futex. */

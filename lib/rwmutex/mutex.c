@@ -39,6 +39,11 @@ int wg_mutex_attach(wg_mutex *mutex)
 	return wgi_handle_attach(mutex);
 }
 
+int wg_mutex_export(wg_mutex *mutex)
+{
+	return wgi_handle_export(mutex);
+}
+
 int wg_mutex_lend(wg_mutex *mutex)
 {
 	return wgi_handle_lend(mutex);
@@ -51,8 +56,7 @@ int wgi_mutex_block(wg_mutex *mutex, int64_t timeout, unsigned flags, wgi_step *
 
 	if (error)
 		return error;
-	wgi_lock_wait_begin(&wait.lock, wgi_lock_of(&mutex->handle), timeout, flags);
-	wait.is_tentative = false;
+	wgi_mutex_wait_begin(&wait, mutex, timeout, flags);
 	return wgi_park_run(&wait.lock.park, step);
 }
 

@@ -107,7 +107,7 @@ static int enter_in_turn(wg_mutex *mutex, struct wgi_lock_wait *wait)
 	return result;
 }
 
-static int step(struct wgi_park *park)
+int wgi_reader_step(struct wgi_park *park)
 {
 	wg_mutex *const mutex = wgi_container(park->handle, wg_mutex, handle);
 	struct wgi_lock_wait *const wait = &wgi_mutex_wait_of(park)->lock;
@@ -123,21 +123,22 @@ static WGI_SLOW_PATH int finish_rlock(wg_mutex *mutex, int64_t timeout, unsigned
 {
 	const int result = stay_or_leave(mutex, held);
 
-	return result == SHUT_OUT || result == -EBUSY ? wgi_mutex_block(mutex, timeout, flags, step)
-	                                              : result;
+	return result == SHUT_OUT || result == -EBUSY
+	               ? wgi_mutex_block(mutex, timeout, flags, wgi_reader_step)
+	               : result;
 }
 
 static inline int rlock(wg_mutex *mutex, int64_t timeout, unsigned flags)
 {
 	if (wgi_unlikely(!mutex) || !wgi_seat_is_taken(&mutex->handle.seat))
-		return wgi_mutex_block(mutex, timeout, flags, step);
+		return wgi_mutex_block(mutex, timeout, flags, wgi_reader_step);
 
 	struct wgi_handle *const handle = &mutex->handle;
 	uint64_t word = atomic_load(wgi_lock_word(handle));
 
 	if (wgi_unlikely(!(word & WGI_LOCK_READERS) || wgi_lock_holder(word) != 0 ||
 	                 ((word & WGI_LOCK_QUEUED) && !wgi_lock_ignores_queue(handle, word))))
-		return wgi_mutex_block(mutex, timeout, flags, step);
+		return wgi_mutex_block(mutex, timeout, flags, wgi_reader_step);
 
 	const uint64_t held = add_hold(mutex);
 

@@ -71,6 +71,13 @@ static inline struct wgi_mutex_wait *wgi_mutex_wait_of(struct wgi_park *park)
 	return wgi_container(park, struct wgi_mutex_wait, lock.park);
 }
 
+static inline void wgi_mutex_wait_begin(struct wgi_mutex_wait *wait, wg_mutex *mutex,
+                                        int64_t timeout, unsigned flags)
+{
+	wgi_lock_wait_begin(&wait->lock, wgi_lock_of(&mutex->handle), timeout, flags);
+	wait->is_tentative = false;
+}
+
 /* Runs the step of a reader or of a writer until it has a result. */
 int wgi_mutex_block(wg_mutex *mutex, int64_t timeout, unsigned flags, wgi_step *step);
 

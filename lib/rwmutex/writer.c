@@ -192,7 +192,7 @@ static int stay_or_leave(struct wgi_handle *handle)
 	return error;
 }
 
-static int step(struct wgi_park *park)
+int wgi_writer_step(struct wgi_park *park)
 {
 	struct wgi_mutex_wait *const wait = wgi_mutex_wait_of(park);
 	int result = wait->lock.stay.has_entered || wait->is_tentative ? 0 : wgi_park_attach(park);
@@ -209,7 +209,7 @@ static WGI_SLOW_PATH int lock_slowly(wg_mutex *mutex, int64_t timeout, unsigned 
 {
 	const int result = inside ? stay_or_leave(&mutex->handle) : -EBUSY;
 
-	return result == -EBUSY ? wgi_mutex_block(mutex, timeout, flags, step) : result;
+	return result == -EBUSY ? wgi_mutex_block(mutex, timeout, flags, wgi_writer_step) : result;
 }
 
 /* For a free lock that has had readers lately. */
@@ -273,10 +273,24 @@ int wg_mutex_unlock(wg_mutex *mutex)
 	return unlock_slowly(&mutex->handle, grant);
 }
 
-int wg_mutex_consistent(wg_mutex *mutex)
+static int set_mark(wg_mutex *mutex, uint64_t mark)
 {
 	const int error = wgi_handle_check_holder(mutex);
 
 	return error ? error
-	             : wgi_lock_clear_mark(wgi_lock_word(&mutex->handle), mutex->handle.seat.owner);
+	             : wgi_lock_set_mark(wgi_lock_word(&mutex->handle), mutex->handle.seat.owner,
+	                                 mark);
+}
+
+int wg_mutex_consistent(wg_mutex *mutex)
+{
+	return set_mark(mutex, 0);
+}
+
+/* A kill between the two steps has the same effect. */
+int wg_mutex_abandon(wg_mutex *mutex)
+{
+	const int error = set_mark(mutex, WGI_LOCK_DIED);
+
+	return error ? error : wg_mutex_unlock(mutex);
 }

@@ -6,5 +6,6 @@
 #include "rwmutex/rwlock.h"
 
 int wgi_mutex_lock(wg_mutex *mutex, int64_t timeout, unsigned flags);
+int wgi_writer_step(struct wgi_park *park);
 
 #endif

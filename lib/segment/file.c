@@ -5,10 +5,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "base/atomic.h"
@@ -52,11 +54,52 @@ int wgi_file_open(const char *path, int access)
 	return fd == -ELOOP || fd == -EISDIR || fd == -ENXIO ? -EBADMSG : fd;
 }
 
+int wgi_file_open_target(const char *link, int access)
+{
+	return wgi_file_opened(open(link, access | OPEN_FLAGS));
+}
+
 int wgi_file_open_again(int fd, int access)
 {
 	const struct wgi_proc_path path = wgi_file_proc_path(fd);
 
-	return wgi_file_opened(open(path.text, access | OPEN_FLAGS));
+	return wgi_file_open_target(path.text, access);
+}
+
+bool wgi_file_is_memfd(int fd)
+{
+	static const char prefix[] = "/memfd:";
+	const struct wgi_proc_path path = wgi_file_proc_path(fd);
+	char target[sizeof(prefix)] = "";
+
+	return readlink(path.text, target, sizeof(target) - 1) > 0 && strcmp(target, prefix) == 0;
+}
+
+bool wgi_file_is_remote(int fd)
+{
+	/* The numbers that statfs() gives. FUSE does not say what is behind it. */
+	static const uint32_t kinds[] = {
+		0x00006969,                         /* NFS */
+		0x0000517b, 0xff534d42, 0xfe534d42, /* SMB */
+		0x5346414f, 0x6b414653,             /* AFS */
+		0x01021997,                         /* 9P */
+		0x00c36400,                         /* Ceph */
+		0x73757245,                         /* Coda */
+		0x01161970,                         /* GFS2 */
+		0x47504653,                         /* GPFS */
+		0x0bd00bd0,                         /* Lustre */
+		0x7461636f,                         /* OCFS2 */
+		0x786f4256,                         /* VirtualBox */
+		0x65735546,                         /* FUSE */
+	};
+	struct statfs filesystem;
+
+	if (fstatfs(fd, &filesystem) < 0)
+		return false;
+	for (size_t i = 0; i < sizeof(kinds) / sizeof(kinds[0]); i++)
+		if ((uint32_t)filesystem.f_type == kinds[i])
+			return true;
+	return false;
 }
 
 void wgi_file_read_text(const char *path, char *text, size_t size)

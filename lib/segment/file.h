@@ -18,6 +18,12 @@ int wgi_file_opened(int fd);
  * segment.
  */
 int wgi_file_open(const char *path, int access);
+/* Opens what a link leads to, which the caller has found to be a regular file. */
+int wgi_file_open_target(const char *link, int access);
+
+bool wgi_file_is_memfd(int fd);
+/* Whether other kernels may have the file too, with pages and futexes of their own. */
+bool wgi_file_is_remote(int fd);
 
 struct wgi_proc_path {
 	char text[sizeof("/proc/thread-self/fd/-2147483648")];

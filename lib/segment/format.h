@@ -130,6 +130,7 @@
  */
 #define WGI_HOLDS_COUNT       (WGI_BIT(31) - 1)
 #define WGI_HOLDS_AWAITED     WGI_BIT(31)
+#define WGI_HOLDS_MANY        WGI_BIT(31) /* in a semaphore: the intent is for a transfer's permits */
 #define WGI_HOLDS_TAKE        (UINT64_C(1) << 32) /* intents: one permit from the semaphore, */
 #define WGI_HOLDS_GIVE        (UINT64_C(2) << 32) /* one back, */
 #define WGI_HOLDS_RECLAIM     (UINT64_C(3) << 32) /* or all of a dead owner's back */
@@ -164,6 +165,16 @@
 #define WGI_STEP_STATE     3u
 #define WGI_NO_TASK        UINT32_MAX
 #define WGI_POSTS_TASK     (UINT32_MAX - 1) /* no task, and the change records posts */
+
+/* The barrier word: a count of arrivals and retreats << 32 | the phases that have completed. */
+#define WGI_BARRIER_CHANGE WGI_BIT(32)
+
+/*
+ * An arrival: the failures so far << 2 | the phase's parity << 1 | 1. It is laid over the high half
+ * of its task's pid field by exclusive or, so a join of any release begins with none.
+ */
+#define WGI_ARRIVAL(failed, phase) \
+	((uint64_t)((uint32_t)(failed) << 2 | (phase) % 2 << 1 | 1) << 32)
 
 /* The vacancy futex: a count of wakes << 1 | sleepers. */
 #define WGI_VACANCY_SLEEPERS 1u
@@ -294,10 +305,20 @@ struct wgi_task_record {
 	wgi_u64 label[WGI_LABEL_SIZE / 8];
 };
 
+/* In a semaphore, which has no lock to queue for: more about the seat with this index. */
+struct wgi_transfer {
+	wgi_u64 owner;   /* the seat's, if its release knows of transfers */
+	wgi_u32 permits; /* how many an intent with MANY moves */
+	uint8_t reserved[20];
+};
+
 /* Three tables that grow together. The records of one entry are unrelated. */
 struct wgi_entry {
 	struct wgi_seat_record seat;
-	struct wgi_waiter_record waiter;
+	union {
+		struct wgi_waiter_record waiter;
+		struct wgi_transfer transfer;
+	};
 	union {
 		struct wgi_task_record task;
 		struct wgi_table_waiter table_waiter;
@@ -323,8 +344,11 @@ struct wgi_shared {
 	int64_t retired1;
 	wgi_u32 stamps; /* semaphore: the last stamp given out */
 	uint32_t retired2;
-	wgi_u32 first_starves; /* the first waiter for room must not be passed again */
-	uint8_t reserved3[100];
+	wgi_u32 first_starves; /* how much room the first waiter needs, once it must not be passed
+	                        */
+	uint8_t reserved3[36];
+	wgi_u64 barrier;
+	uint8_t reserved6[56];
 
 	struct wgi_lock lock; /* the mutex itself, or the guard of a group's table */
 
@@ -393,6 +417,7 @@ WGI_AT(wgi_waiter_record, since, 16);
 WGI_AT(wgi_waiter_record, state, 24);
 WGI_AT(wgi_waiter_record, runs_by, 28);
 WGI_AT(wgi_table_waiter, key, 8);
+WGI_AT(wgi_transfer, permits, 8);
 WGI_AT(wgi_task_record, started, 8);
 WGI_AT(wgi_task_record, pid, 16);
 WGI_AT(wgi_task_record, watched, 24);
@@ -411,6 +436,7 @@ WGI_AT(wgi_shared, line, 192);
 WGI_AT(wgi_shared, word, 256);
 WGI_AT(wgi_shared, stamps, 272);
 WGI_AT(wgi_shared, first_starves, 280);
+WGI_AT(wgi_shared, barrier, 320);
 WGI_AT(wgi_shared, lock, 384);
 WGI_AT(wgi_shared, journal, 512);
 WGI_AT(wgi_shared, ledger, 576);

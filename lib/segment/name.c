@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Checking names, turning them into paths, and listing them. */
+/* Checking names, turning them into absolute paths, and listing them. */
 #include "segment/name.h"
 
 #include <dirent.h>
@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include <waitgroup.h>
 
@@ -36,35 +37,68 @@ static int check_name(const char *name)
 	return length > 0 ? 0 : -EINVAL;
 }
 
-int wgi_name_path(const char *name, char **path)
+/* Joins the parts, behind the current directory unless the first is absolute. */
+static int make_absolute(const char *first, const char *second, const char *third, char **path)
 {
-	if (!name)
-		return -EINVAL;
-	if (*name == '/')
-		name++;
+	char *const current = *first == '/' ? NULL : getcwd(NULL, 0);
 
-	const int error = check_name(name);
-	const char *const directory = wg_directory();
-	char *current = NULL;
+	if (*first != '/' && !current)
+		return -errno;
 
-	if (error)
-		return error;
-	if (*directory != '/') {
-		current = getcwd(NULL, 0);
-		if (!current)
-			return -errno;
-	}
-
-	const int length = asprintf(path, "%s%s%s/" PREFIX "%s", current ? current : "",
-	                            current ? "/" : "", directory, name);
+	const int length = asprintf(path, "%s%s%s%s%s", current ? current : "", current ? "/" : "",
+	                            first, second, third);
 
 	free(current);
 	return length < 0 ? -ENOMEM : 0;
 }
 
+/* A link of /proc can lead to a file that has no path here. The link itself is then kept. */
+static int follow_link(char **path)
+{
+	struct stat link, file, named;
+
+	if (lstat(*path, &link) < 0 || !S_ISLNK(link.st_mode) || stat(*path, &file) < 0)
+		return 0;
+
+	char *const real = realpath(*path, NULL);
+
+	if (!real && errno == ENOMEM) {
+		free(*path);
+		*path = NULL;
+		return -ENOMEM;
+	}
+	if (real && stat(real, &named) == 0 && named.st_dev == file.st_dev &&
+	    named.st_ino == file.st_ino) {
+		free(*path);
+		*path = real;
+	} else {
+		free(real);
+	}
+	return 0;
+}
+
+int wgi_name_path(const char *name, unsigned flags, char **path)
+{
+	if (!name || !*name)
+		return -EINVAL;
+	if (flags & WG_PATH) {
+		const int error = make_absolute(name, "", "", path);
+
+		return error ? error : follow_link(path);
+	}
+	if (*name == '/')
+		name++;
+
+	const int error = check_name(name);
+
+	return error ? error : make_absolute(wg_directory(), "/" PREFIX, name, path);
+}
+
 char *wgi_path_directory(const char *path)
 {
-	return strndup(path, (size_t)(strrchr(path, '/') - path));
+	const size_t length = (size_t)(strrchr(path, '/') - path);
+
+	return strndup(path, length > 0 ? length : 1);
 }
 
 static int is_object(const struct dirent *entry)

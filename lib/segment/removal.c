@@ -51,7 +51,7 @@ int wgi_removal_check(struct wgi_segment *segment)
 
 	if (wgi_is_gone(segment))
 		return -EIDRM;
-	if (!segment->path)
+	if (!segment->has_name)
 		return 0;
 
 	const int fd = wgi_segment_fd(segment, &file);

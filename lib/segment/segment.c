@@ -46,6 +46,8 @@ static int validate(struct wgi_segment *segment, int fd, uint32_t type, unsigned
 		return -EBADMSG;
 	if (!(flags & (WG_RDONLY | WG_ANY_OWNER)) && file.st_uid != 0 && file.st_uid != geteuid())
 		return -EACCES;
+	if ((flags & WG_PATH) && wgi_file_is_remote(fd))
+		return -EREMOTE;
 	if (pread(fd, &identity, sizeof(identity), 0) != (ssize_t)sizeof(identity))
 		return -EBADMSG;
 
@@ -137,7 +139,7 @@ static int create_from(struct wgi_segment *segment, enum wgi_draft_kind kind,
 		return error;
 	error = fill(draft.fd, request);
 	if (!error)
-		error = map_file(segment, draft.fd, request->type, WG_ANY_OWNER);
+		error = map_file(segment, draft.fd, request->type, request->flags | WG_ANY_OWNER);
 	if (!error) {
 		error = wgi_draft_publish(&draft);
 		if (error)
@@ -154,7 +156,7 @@ static int create_from(struct wgi_segment *segment, enum wgi_draft_kind kind,
  */
 static void reload_by_name(struct wgi_segment *segment)
 {
-	struct wgi_segment named = {.writable = true, .path = segment->path};
+	struct wgi_segment named = {.writable = true, .path = segment->path, .has_name = true};
 	const int fd = wgi_file_open(segment->path, O_RDWR);
 
 	if (fd < 0)
@@ -179,13 +181,37 @@ static int create(struct wgi_segment *segment, const struct wgi_open_request *re
 	return error == -EOPNOTSUPP ? create_from(segment, WGI_DRAFT_HIDDEN, request) : error;
 }
 
+/* A path may be that of anything, and the mere opening of a device or a FIFO has effects. */
+static int open_path(const char *path, int access, bool *is_link)
+{
+	struct stat file;
+
+	if (lstat(path, &file) < 0)
+		return -errno;
+	*is_link = S_ISLNK(file.st_mode);
+	if (*is_link && stat(path, &file) < 0)
+		return errno == ENOENT ? -EBADMSG : -errno;
+	if (!S_ISREG(file.st_mode))
+		return -EBADMSG;
+	return *is_link ? wgi_file_open_target(path, access) : wgi_file_open(path, access);
+}
+
 static int open_existing(struct wgi_segment *segment, const struct wgi_open_request *request)
 {
-	const int fd = wgi_file_open(segment->path, segment->writable ? O_RDWR : O_RDONLY);
+	const int access = segment->writable ? O_RDWR : O_RDONLY;
+	bool is_link = false;
+	const int fd = request->flags & WG_PATH ? open_path(segment->path, access, &is_link)
+	                                        : wgi_file_open(segment->path, access);
 	const int error = fd < 0 ? fd : load(segment, fd, request->type, request->flags);
 
 	if (error && fd >= 0)
 		close(fd);
+	/* The caller may close the descriptor that the link stands for. */
+	if (!error && is_link) {
+		free(segment->path);
+		segment->path = NULL;
+		segment->has_name = !wgi_file_is_memfd(fd);
+	}
 	return error;
 }
 
@@ -216,6 +242,7 @@ int wgi_segment_open(struct wgi_segment *segment, const char *path,
 
 	segment->writable = !(request->flags & WG_RDONLY);
 	segment->path = path ? strdup(path) : NULL;
+	segment->has_name = path != NULL;
 	if (!path)
 		error = create_from(segment, WGI_DRAFT_ANONYMOUS, request);
 	else if (segment->path)

@@ -31,12 +31,27 @@
  * intent RECLAIM, which any number of processes may attempt at once. The count's version makes all
  * but one of them fail.
  *
- * Model: tests/model/permit.pml. Crash points: the semaphore scenarios in tests/crash.
+ * Many permits move by the same steps. The mover first writes their number in its "transfer"
+ * record, and its intent has the flag MANY. Earlier releases know neither, and apply any intent as
+ * a move of one. So the count beside an intent is such that they can only find too few permits in
+ * the seat:
+ *
+ *     n permits, with c held   count stated   an earlier release finds, before step 2   and after
+ *     TAKE                     c              c                                         c + 1
+ *     GIVE                     c - n + 1      c - n + 1                                 c - n
+ *
+ * A live mover puts that right, but a killed one cannot. So while an owner of such a release lives,
+ * permits move one at a time, and a taker that runs short gives back what it has. Permits can thus
+ * be lost only if the mover is killed within a move, and that release comes by before any other.
+ *
+ * Model: tests/model/permit.pml, for one permit. Crash points: the semaphore scenarios in
+ * tests/crash.
  */
 #include "sem/permit.h"
 
 #include <errno.h>
 
+#define NO_SEAT   UINT32_MAX
 #define HIGH_HALF (~UINT64_C(0) << WGI_SEM_STAMP_SHIFT)
 
 static uint32_t count_of(uint64_t holds)
@@ -44,13 +59,28 @@ static uint32_t count_of(uint64_t holds)
 	return holds & WGI_HOLDS_COUNT;
 }
 
-static uint32_t count_when_applied(uint64_t holds)
+/* How many permits the intent moves. It is read after `holds`, and is right while those stay. */
+static uint32_t size_of(const struct wgi_entry *entry, uint64_t holds)
+{
+	return wgi_unlikely(holds & WGI_HOLDS_MANY)
+	               ? count_of(atomic_load(&entry->transfer.permits))
+	               : 1;
+}
+
+static uint32_t count_when_dropped(const struct wgi_entry *entry, uint64_t holds)
+{
+	if ((holds & WGI_HOLDS_INTENT) == WGI_HOLDS_GIVE)
+		return count_of(count_of(holds) + size_of(entry, holds) - 1);
+	return count_of(holds);
+}
+
+static uint32_t count_when_applied(const struct wgi_entry *entry, uint64_t holds)
 {
 	switch (holds & WGI_HOLDS_INTENT) {
 	case WGI_HOLDS_TAKE:
-		return (count_of(holds) + 1) & WGI_HOLDS_COUNT;
+		return count_of(count_of(holds) + size_of(entry, holds));
 	case WGI_HOLDS_GIVE:
-		return (count_of(holds) - 1) & WGI_HOLDS_COUNT;
+		return count_of(count_of(holds) - 1);
 	case WGI_HOLDS_RECLAIM:
 		return 0;
 	default:
@@ -70,15 +100,18 @@ static bool is_pending(uint64_t word, uint32_t index)
 
 uint32_t wgi_permit_count(const struct wgi_shared *shared, uint32_t index, uint64_t word)
 {
-	const uint64_t holds = atomic_load(&shared->entries[index].seat.holds);
+	const struct wgi_entry *const entry = &shared->entries[index];
+	const uint64_t holds = atomic_load(&entry->seat.holds);
 
-	return is_pending(word, index) ? count_when_applied(holds) : count_of(holds);
+	return is_pending(word, index) ? count_when_applied(entry, holds)
+	                               : count_when_dropped(entry, holds);
 }
 
-static void apply(wgi_u64 *field, uint64_t holds)
+static void apply(struct wgi_entry *entry, uint64_t holds)
 {
 	if (holds & WGI_HOLDS_INTENT)
-		wgi_cas(field, &holds, wgi_holds_next(holds, count_when_applied(holds)));
+		wgi_cas(&entry->seat.holds, &holds,
+		        wgi_holds_next(holds, count_when_applied(entry, holds)));
 }
 
 /* Completes any pending move, and returns a word that has none. */
@@ -97,7 +130,7 @@ static uint64_t finish_pending(struct wgi_segment *segment)
 		if ((word & HIGH_HALF) != move)
 			continue;
 		if (entry)
-			apply(&entry->seat.holds, holds);
+			apply(entry, holds);
 
 		const uint64_t stamp = (uint64_t)(atomic_fetch_add(&shared->stamps, 1) + 1)
 		                       << WGI_SEM_STAMP_SHIFT;
@@ -113,7 +146,7 @@ static uint64_t finish_pending(struct wgi_segment *segment)
 }
 
 /* The word once the intent has been carried out, or 0 if it cannot be. */
-static uint64_t moved(uint64_t word, uint32_t index, uint64_t holds)
+static uint64_t moved(uint64_t word, uint32_t index, uint64_t holds, uint32_t size)
 {
 	const uint32_t value = wgi_sem_value(word);
 	const uint64_t named =
@@ -121,9 +154,9 @@ static uint64_t moved(uint64_t word, uint32_t index, uint64_t holds)
 
 	switch (holds & WGI_HOLDS_INTENT) {
 	case WGI_HOLDS_TAKE:
-		return value > 0 ? named - 1 : 0;
+		return value >= size ? named - size : 0;
 	case WGI_HOLDS_GIVE:
-		return value < INT32_MAX ? (named + 1) & ~WGI_SEM_SLEEPERS : 0;
+		return value <= INT32_MAX - size ? (named + size) & ~WGI_SEM_SLEEPERS : 0;
 	default:
 		/* A dead owner cannot be given -EOVERFLOW, so what does not fit is dropped. */
 		if (count_of(holds) == 0)
@@ -137,7 +170,8 @@ static uint64_t moved(uint64_t word, uint32_t index, uint64_t holds)
 static bool move(struct wgi_segment *segment, uint32_t index, uint64_t holds)
 {
 	wgi_u64 *const word_field = &segment->shared->word;
-	wgi_u64 *const holds_field = &segment->shared->entries[index].seat.holds;
+	struct wgi_entry *const entry = &segment->shared->entries[index];
+	wgi_u64 *const holds_field = &entry->seat.holds;
 	uint64_t word = 0;
 	uint64_t next = 0;
 
@@ -146,21 +180,98 @@ static bool move(struct wgi_segment *segment, uint32_t index, uint64_t holds)
 		word = finish_pending(segment);
 		if (atomic_load(holds_field) != holds)
 			return true;
-		next = moved(word, index, holds);
+		next = moved(word, index, holds, size_of(entry, holds));
 		if (next == 0) {
-			atomic_store(holds_field, wgi_holds_next(holds, count_of(holds)));
+			atomic_store(holds_field,
+			             wgi_holds_next(holds, count_when_dropped(entry, holds)));
 			return false;
 		}
 	} while (!wgi_cas(word_field, &word, next));
 
-	apply(holds_field, holds);
+	apply(entry, holds);
 	finish_pending(segment);
 	if (word & ~next & WGI_SEM_SLEEPERS)
 		wgi_sem_wake(segment);
 	return true;
 }
 
-static int move_own(struct wgi_segment *segment, struct wgi_seat *seat, uint64_t intent)
+/* The caller has the latch, and has checked that the seat can do it. */
+static inline bool move_own(struct wgi_segment *segment, const struct wgi_seat *seat,
+                            uint64_t intent, uint32_t size)
+{
+	const uint32_t index = wgi_seat_index(seat->owner);
+	wgi_u64 *const field = &seat->record->holds;
+	const uint64_t holds = atomic_load(field);
+	const uint32_t count = count_of(holds);
+	const bool is_take = intent == WGI_HOLDS_TAKE;
+	const uint64_t stated =
+		wgi_holds_next(holds, count_of(is_take ? count : count - size + 1) | intent |
+	                                      (size > 1 ? WGI_HOLDS_MANY : 0));
+
+	if (size > 1)
+		atomic_store(&segment->shared->entries[index].transfer.permits, size);
+	/* A helper's load of the word pairs with the exchange in move(), which follows. */
+	wgi_store_release(field, stated);
+	if (!move(segment, index, stated))
+		return false;
+	/* An earlier release may have applied it. */
+	if (size > 1 && is_take && count_of(atomic_load(field)) != count + size)
+		atomic_store(field, wgi_holds_next(atomic_load(field), count + size));
+	return true;
+}
+
+static bool is_unaware(struct wgi_segment *segment, uint32_t index)
+{
+	const uint64_t owner = wgi_seat_owner(segment, index);
+
+	return owner != 0 && atomic_load(&segment->shared->entries[index].transfer.owner) != owner;
+}
+
+/* The first seat from `index` on whose owner lives and knows nothing of transfers, or NO_SEAT. */
+static uint32_t find_unaware(struct wgi_segment *segment, uint32_t index)
+{
+	for (const uint32_t top = wgi_seat_top(segment); index < top; index++)
+		if (is_unaware(segment, index) &&
+		    !wgi_owner_is_dead(segment, wgi_seat_owner(segment, index)))
+			return index;
+	return NO_SEAT;
+}
+
+/* Returns how many permits it has moved. */
+static WGI_SLOW_PATH uint32_t move_many(struct wgi_segment *segment, const struct wgi_seat *seat,
+                                        uint64_t intent, uint32_t permits)
+{
+	uint32_t unaware = find_unaware(segment, 0);
+	uint32_t done = 0;
+
+	/* A new owner looks unaware for a moment, so we keep looking. */
+	for (; unaware != NO_SEAT && done < permits; done++) {
+		if (!move_own(segment, seat, intent, 1))
+			return done;
+		if (!is_unaware(segment, unaware))
+			unaware = find_unaware(segment, 0);
+	}
+	return done == permits || move_own(segment, seat, intent, permits - done) ? permits : done;
+}
+
+static bool move_all_or_none(struct wgi_segment *segment, const struct wgi_seat *seat,
+                             uint64_t intent, uint32_t permits)
+{
+	if (wgi_likely(permits == 1))
+		return move_own(segment, seat, intent, 1);
+	if (intent == WGI_HOLDS_GIVE &&
+	    wgi_sem_value(atomic_load(&segment->shared->word)) > INT32_MAX - permits)
+		return false;
+
+	const uint32_t done = move_many(segment, seat, intent, permits);
+
+	if (done > 0 && done < permits)
+		move_many(segment, seat, intent ^ WGI_HOLDS_INTENT, done);
+	return done == permits;
+}
+
+static inline int borrow(struct wgi_segment *segment, struct wgi_seat *seat, uint64_t intent,
+                         uint32_t permits)
 {
 	const bool take = intent == WGI_HOLDS_TAKE;
 	int error = 0;
@@ -169,34 +280,30 @@ static int move_own(struct wgi_segment *segment, struct wgi_seat *seat, uint64_t
 	/* A pending move of the seat's last owner must not be completed with our intent. */
 	finish_pending(segment);
 
-	const uint64_t holds = atomic_load(&seat->record->holds);
-	const uint64_t stated = wgi_holds_next(holds, count_of(holds) | intent);
+	const uint32_t count = count_of(atomic_load(&seat->record->holds));
 
-	if (count_of(holds) == (take ? INT32_MAX : 0)) {
+	if (take ? count > INT32_MAX - permits : count < permits)
 		error = take ? -EOVERFLOW : -EPERM;
-	} else {
-		/* A helper's load of the word pairs with the exchange in move(), which follows. */
-		wgi_store_release(&seat->record->holds, stated);
-		if (!move(segment, wgi_seat_index(seat->owner), stated))
-			error = take ? -EAGAIN : -EOVERFLOW;
-	}
+	else if (!move_all_or_none(segment, seat, intent, permits))
+		error = take ? -EAGAIN : -EOVERFLOW;
 	wgi_latch_unlock(&seat->latch);
 	return error;
 }
 
-int wgi_permit_take(struct wgi_segment *segment, struct wgi_seat *seat)
+int wgi_permit_take(struct wgi_segment *segment, struct wgi_seat *seat, uint32_t permits)
 {
-	return move_own(segment, seat, WGI_HOLDS_TAKE);
+	return borrow(segment, seat, WGI_HOLDS_TAKE, permits);
 }
 
-int wgi_permit_give(struct wgi_segment *segment, struct wgi_seat *seat)
+int wgi_permit_give(struct wgi_segment *segment, struct wgi_seat *seat, uint32_t permits)
 {
-	return move_own(segment, seat, WGI_HOLDS_GIVE);
+	return borrow(segment, seat, WGI_HOLDS_GIVE, permits);
 }
 
 void wgi_permit_reclaim(struct wgi_segment *segment, uint32_t index)
 {
-	wgi_u64 *const field = &segment->shared->entries[index].seat.holds;
+	struct wgi_entry *const entry = &segment->shared->entries[index];
+	wgi_u64 *const field = &entry->seat.holds;
 
 	for (;;) {
 		uint64_t holds = atomic_load(field);
@@ -210,6 +317,8 @@ void wgi_permit_reclaim(struct wgi_segment *segment, uint32_t index)
 		}
 		/* If the owner's last move is pending, this applies it and we go round again. */
 		finish_pending(segment);
-		wgi_cas(field, &holds, wgi_holds_next(holds, count_of(holds) | WGI_HOLDS_RECLAIM));
+		wgi_cas(field, &holds,
+		        wgi_holds_next(holds,
+		                       count_when_dropped(entry, holds) | WGI_HOLDS_RECLAIM));
 	}
 }

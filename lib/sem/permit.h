@@ -17,9 +17,9 @@ static inline void wgi_sem_wake(struct wgi_segment *segment)
 	wgi_futex_wake(wgi_low_half(&segment->shared->word), WGI_EVERYONE);
 }
 
-/* -EAGAIN if there is none. */
-int wgi_permit_take(struct wgi_segment *segment, struct wgi_seat *seat);
-int wgi_permit_give(struct wgi_segment *segment, struct wgi_seat *seat);
+/* All or none, from 1 to INT32_MAX. -EAGAIN if there are too few. */
+int wgi_permit_take(struct wgi_segment *segment, struct wgi_seat *seat, uint32_t permits);
+int wgi_permit_give(struct wgi_segment *segment, struct wgi_seat *seat, uint32_t permits);
 /* A wgi_reclaim: gives back the permits of a vacant seat. */
 void wgi_permit_reclaim(struct wgi_segment *segment, uint32_t index);
 /* The permits in a seat, as of a word that was read before and has not changed since. */

@@ -37,6 +37,11 @@ int wg_sem_attach(wg_sem *sem)
 	return wgi_handle_attach(sem);
 }
 
+int wg_sem_export(wg_sem *sem)
+{
+	return wgi_handle_export(sem);
+}
+
 int wg_sem_lend(wg_sem *sem)
 {
 	return wgi_handle_lend(sem);
@@ -96,7 +101,7 @@ int wg_sem_post(wg_sem *sem, int32_t permits)
 	return post_and_wake(sem, permits);
 }
 
-int wg_sem_release(wg_sem *sem)
+static inline int release(wg_sem *sem, uint32_t permits)
 {
 	const int error = wgi_handle_check_holder(sem);
 
@@ -105,7 +110,17 @@ int wg_sem_release(wg_sem *sem)
 	if (wgi_unlikely(sem->slot))
 		wgi_sem_free_slot(sem);
 	wgi_note_release(sem->handle.segment.inode, 0);
-	return wgi_permit_give(&sem->handle.segment, &sem->handle.seat);
+	return wgi_permit_give(&sem->handle.segment, &sem->handle.seat, permits);
+}
+
+int wg_sem_release(wg_sem *sem)
+{
+	return release(sem, 1);
+}
+
+int wg_sem_release_many(wg_sem *sem, int32_t permits)
+{
+	return permits < 1 ? -EINVAL : release(sem, (uint32_t)permits);
 }
 
 /* Returns whether the word held still meanwhile. */

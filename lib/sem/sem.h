@@ -3,14 +3,26 @@
 #ifndef WGI_SEM_H
 #define WGI_SEM_H
 
-#include "segment/snapshot.h"
-#include "wait/handle.h"
+#include "queue/stay.h"
 
 struct wg_sem {
 	struct wgi_handle handle;
 	wgi_u64 posts; /* a process's id << 32 | its posts that are still waking */
 	wgi_u64 *slot; /* NULL unless wgp_sem_slot() has been called */
 };
+
+/* Returns -EAGAIN if there are too few permits. */
+typedef int wgi_take(struct wgi_handle *handle, uint32_t permits);
+
+struct wgi_sem_wait {
+	struct wgi_park park;
+	struct wgi_stay stay;
+	wgi_take *take;
+};
+
+/* For a request, which borrows the permits and has no timeout. */
+void wgi_sem_wait_begin(struct wgi_sem_wait *wait, wg_sem *sem, uint32_t permits);
+int wgi_sem_step(struct wgi_park *park);
 
 void wgi_sem_free_slot(wg_sem *sem);
 

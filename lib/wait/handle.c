@@ -17,8 +17,8 @@ static int check_request(const char *name, const struct wgi_open_request *reques
 {
 	const unsigned flags = request->flags | (request->flags & WG_ANONYMOUS ? WG_CREATE : 0);
 
-	if ((flags & ~(WG_CREATE | WG_EXCL | WG_RDONLY | WG_ANY_OWNER | WG_ANONYMOUS)) ||
-	    (name && (flags & WG_ANONYMOUS)))
+	if ((flags & ~(WG_CREATE | WG_EXCL | WG_RDONLY | WG_ANY_OWNER | WG_ANONYMOUS | WG_PATH)) ||
+	    ((name || (flags & WG_PATH)) && (flags & WG_ANONYMOUS)))
 		return -EINVAL;
 	if (!(flags & WG_CREATE))
 		return flags & WG_EXCL ? -EINVAL : 0;
@@ -53,18 +53,22 @@ static int open_segment(struct wgi_segment *segment, const char *name,
 		return wgi_segment_open(segment, NULL, request);
 
 	char *path = NULL;
-	int error = wgi_name_path(name, &path);
+	int error = wgi_name_path(name, request->flags, &path);
 
 	if (error)
 		return error;
-	do {
+	/* The name of a removed object may have a new one by now, but a descriptor never has. */
+	for (bool tries_again = true; tries_again;) {
 		error = wgi_segment_open(segment, path, request);
 		if (error)
 			break;
-		error = make_present(segment);
+		error = segment->path ? 0 : wgi_removal_check(segment);
+		if (!error)
+			error = make_present(segment);
+		tries_again = error == -EIDRM && segment->path;
 		if (error)
 			wgi_segment_close(segment);
-	} while (error == -EIDRM);
+	}
 	free(path);
 	return error;
 }
@@ -89,6 +93,7 @@ int wgi_handle_open(const char *name, const struct wgi_open_request *request, si
 	}
 	fresh->reclaim = reclaim;
 	fresh->backend = backend;
+	wgi_list_init(&fresh->memberships);
 	*handle = fresh;
 	return 0;
 }
@@ -97,6 +102,8 @@ uint64_t wgi_handle_retire(struct wgi_handle *handle)
 {
 	struct wgi_seat *const seat = &handle->seat;
 
+	if (handle->withdraw_requests)
+		handle->withdraw_requests(handle);
 	if (!wgi_seat_is_taken(seat))
 		return 0;
 	while (atomic_load(&seat->busy) > 0)
@@ -146,6 +153,22 @@ int wgi_handle_lend(void *object)
 	do
 		result = wgi_seat_lend(&handle->segment, &handle->seat);
 	while (result == -EBUSY && wgi_keep_waiting(&since));
+	wgi_restore_cancel(state);
+	return result;
+}
+
+int wgi_handle_export(void *object)
+{
+	struct wgi_handle *const handle = object;
+
+	if (!handle)
+		return -EINVAL;
+
+	const int state = wgi_defer_cancel();
+	const int error = wgi_removal_check(&handle->segment);
+	/* Whoever opens it gets access of its own, and a stray write to it can do no harm. */
+	const int result = error ? error : wgi_segment_reopen(&handle->segment, O_RDONLY);
+
 	wgi_restore_cancel(state);
 	return result;
 }

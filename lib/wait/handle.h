@@ -18,6 +18,10 @@ struct wgi_handle {
 	_Atomic bool has_watched; /* so the watcher may have descriptors open for its sake */
 	int (*while_waiting)(void *context); /* see wgp_while_waiting() */
 	void *waiting_context;
+	/* Under WGI_LOCK_WAITSETS: its members of waitsets, and what a close does about requests.
+	 */
+	struct wgi_list memberships;
+	void (*withdraw_requests)(struct wgi_handle *handle);
 	/* Hints, which threads may race on. */
 	wgi_u32 wait_spins; /* see spin.h */
 	wgi_u32 lock_spins;
@@ -30,8 +34,8 @@ struct wgi_handle {
 int wgi_handle_open(const char *name, const struct wgi_open_request *request, size_t size,
                     wgi_reclaim *reclaim, struct wgi_handle **handle);
 /*
- * Gives up the seat, once other threads are out of the releases that they made. Returns the owner
- * if that left it dead, and 0 if it lives on in a loan or there was none.
+ * Withdraws any requests, and gives up the seat once other threads are out of their releases.
+ * Returns the owner if that left it dead, and 0 if it lives on in a loan or there was none.
  */
 uint64_t wgi_handle_retire(struct wgi_handle *handle);
 void wgi_handle_free(struct wgi_handle *handle);
@@ -81,8 +85,9 @@ static inline int wgi_handle_seat(struct wgi_handle *handle, int64_t until)
 	return wgi_seat_take(&handle->segment, &handle->seat, handle->reclaim, until);
 }
 
-/* The public attach and lend calls, for an object of any type. */
+/* The public attach, lend and export calls, for an object of any type. */
 int wgi_handle_attach(void *object);
 int wgi_handle_lend(void *object);
+int wgi_handle_export(void *object);
 
 #endif

@@ -189,6 +189,14 @@ void wgi_park_sleep(struct wgi_park *park)
 		park->ending = park->handle->while_waiting(park->handle->waiting_context);
 }
 
+int wgi_park_give_up(struct wgi_park *park, wgi_step *step)
+{
+	wgi_park_woke(park, false);
+	park->depth = WGI_CHECK_MEMORY;
+	park->ending = -EINTR;
+	return wgi_park_run(park, step);
+}
+
 int wgi_park_run(struct wgi_park *park, wgi_step *step)
 {
 	int result = 0;

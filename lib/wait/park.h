@@ -61,6 +61,8 @@ int wgi_park_step(struct wgi_park *park, wgi_step *step);
 void wgi_park_sleep(struct wgi_park *park);
 void wgi_park_woke(struct wgi_park *park, bool timed_out);
 void wgi_park_end(struct wgi_park *park);
+/* Ends a wait that is asleep, by a last check that makes no probe. Returns the wait's result. */
+int wgi_park_give_up(struct wgi_park *park, wgi_step *step);
 
 /* Makes the current check thorough, and asks the kernel whether the file has been deleted. */
 void wgi_park_check_all(struct wgi_park *park);

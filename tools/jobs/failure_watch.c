@@ -9,18 +9,12 @@
 #include "jobs/failure_watch.h"
 
 #include <errno.h>
-#include <waitgroup-private.h>
 
 #include "base/clock.h"
 #include "children/threads.h"
 
 /* Well within the 50 ms in which a job is to hear of a cancel. */
 #define DELAY (20 * MILLISECOND)
-
-static bool is_failure(int result)
-{
-	return result == -ECANCELED || result == -EOWNERDEAD;
-}
 
 static void *run_thread(void *argument)
 {
@@ -29,10 +23,10 @@ static void *run_thread(void *argument)
 
 	allow_interrupts();
 	do
-		result = wgp_await_failure(watch->group, WG_FOREVER,
-		                           watch->flags | WG_INTERRUPTIBLE);
+		result = wg_wait_for_cancel(watch->group, WG_FOREVER,
+		                            watch->flags | WG_INTERRUPTIBLE);
 	while (result == -EINTR && !atomic_load(&watch->is_ending));
-	if (is_failure(result)) {
+	if (result == 0) {
 		atomic_store(&watch->fired, true);
 		wake_main_thread();
 	}
@@ -55,7 +49,7 @@ bool failure_watch_check(struct failure_watch *watch)
 		return false;
 	}
 	/* For as long as no thread is to be had, we poll. */
-	if (is_failure(wgp_await_failure(watch->group, 0, watch->flags)))
+	if (wg_wait_for_cancel(watch->group, 0, watch->flags) == 0)
 		return true;
 	watch->due_at = deadline_after(DELAY);
 	return false;

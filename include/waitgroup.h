@@ -18,7 +18,7 @@ extern "C" {
 #endif
 
 #define WG_VERSION_MAJOR 0
-#define WG_VERSION_MINOR 2
+#define WG_VERSION_MINOR 3
 #define WG_VERSION_PATCH 0
 
 #define WG_NAME_MAX  200      /* bytes in a name */

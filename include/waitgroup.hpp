@@ -12,6 +12,7 @@
 #include <waitgroup.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cerrno>
 #include <chrono>
 #include <cmath>
@@ -23,7 +24,9 @@
 #include <optional>
 #include <string>
 #include <system_error>
+#include <type_traits>
 #include <utility>
+#include <vector>
 
 namespace wg
 {
@@ -187,7 +190,11 @@ inline void unlink(const std::string &name)
 	detail::check(wg_unlink(location(name).name()));
 }
 
-/* A running task. Its destructor leaves with success, or with status 1 if an exception runs it. */
+/*
+ * A running task. Its destructor leaves with status 1 if an exception is unwinding the scope that
+ * holds it, and otherwise with success. That is a guess: it cannot see a thread's cancellation, or
+ * an exception that was caught before it ran. group::run() does not guess.
+ */
 class task
 {
 public:
@@ -202,6 +209,7 @@ public:
 			finish();
 			group_ = std::move(other.group_);
 			task_ = std::exchange(other.task_, nullptr);
+			must_leave_ = other.must_leave_;
 			/* It may have come from another thread, with that thread's count. */
 			exceptions_ = std::min(other.exceptions_, std::uncaught_exceptions());
 		}
@@ -218,6 +226,18 @@ public:
 		detail::check(wg_leave(std::exchange(task_, nullptr), exit_status));
 	}
 
+	/* A phase that failed throws EOWNERDEAD or ECANCELED. */
+	void arrive(unsigned flags = 0)
+	{
+		detail::check(wg_arrive(task_, WG_FOREVER, flags));
+	}
+
+	template <class Rep, class Period>
+	[[nodiscard]] bool arrive_for(std::chrono::duration<Rep, Period> time, unsigned flags = 0)
+	{
+		return detail::in_time(wg_arrive(task_, detail::timeout(time), flags));
+	}
+
 	wg_task *native_handle() const noexcept
 	{
 		return task_;
@@ -231,16 +251,23 @@ private:
 	{
 	}
 
+	void succeed()
+	{
+		if (task_)
+			leave();
+	}
+
 	void finish() noexcept
 	{
 		if (task_)
 			wg_leave(std::exchange(task_, nullptr),
-			         std::uncaught_exceptions() > exceptions_);
+			         must_leave_ || std::uncaught_exceptions() > exceptions_);
 	}
 
 	std::shared_ptr<wg_group> group_; /* closing the group would kill the task, and free it */
 	wg_task *task_ = nullptr;
 	int exceptions_ = 0;
+	bool must_leave_ = false; /* only leave() can end it with success */
 };
 
 class group
@@ -292,6 +319,34 @@ public:
 		return detail::check(wg_count(native_handle()));
 	}
 
+	/*
+	 * Runs the function as a task, which succeeds only if the function returns, and gives its
+	 * result. A function that can take a task& is given its own.
+	 */
+	template <class Function>
+	decltype(auto) run(const std::string &label, Function &&function, unsigned flags = 0)
+	{
+		task own = join(label, flags);
+		const auto call = [&]() -> decltype(auto) {
+			if constexpr (std::is_invocable_v<Function>)
+				return std::invoke(std::forward<Function>(function));
+			else
+				return std::invoke(std::forward<Function>(function), own);
+		};
+		using result = decltype(call());
+
+		own.must_leave_ = true;
+		if constexpr (std::is_void_v<result>) {
+			call();
+			own.succeed();
+		} else {
+			result value = call();
+
+			own.succeed();
+			return static_cast<result>(std::forward<result>(value));
+		}
+	}
+
 	[[nodiscard]] task join(const std::string &label = {}, unsigned flags = 0)
 	{
 		wg_task *joined = nullptr;
@@ -341,6 +396,20 @@ public:
 		return detail::check(wg_canceled(native_handle())) != 0;
 	}
 
+	/* Returns at a cancel or, with WG_FAIL_FAST, at any failure. */
+	void wait_for_cancel(unsigned flags = 0)
+	{
+		detail::check(wg_wait_for_cancel(native_handle(), WG_FOREVER, flags));
+	}
+
+	template <class Rep, class Period>
+	[[nodiscard]] bool wait_for_cancel(std::chrono::duration<Rep, Period> time,
+	                                   unsigned flags = 0)
+	{
+		return detail::in_time(
+			wg_wait_for_cancel(native_handle(), detail::timeout(time), flags));
+	}
+
 	void clear()
 	{
 		detail::check(wg_clear(native_handle()));
@@ -361,6 +430,17 @@ public:
 	{
 		return detail::make<wg::status>(
 			[&](auto result) { return wg_take_failures(native_handle(), result); });
+	}
+
+	void attach()
+	{
+		detail::check(wg_attach(native_handle()));
+	}
+
+	/* The caller closes the descriptor. */
+	[[nodiscard]] int export_descriptor()
+	{
+		return detail::check(wg_export(native_handle()));
 	}
 
 	wg_group *native_handle() const noexcept
@@ -416,6 +496,12 @@ public:
 		wg_mutex_unlock(native_handle());
 	}
 
+	/* Unlocks, and has the next holder repair. Release any guard first. */
+	void abandon()
+	{
+		detail::check(wg_mutex_abandon(native_handle()));
+	}
+
 	void lock_shared()
 	{
 		share(WG_FOREVER);
@@ -448,6 +534,17 @@ public:
 		repair_ = std::move(repair);
 	}
 
+	void attach()
+	{
+		detail::check(wg_mutex_attach(native_handle()));
+	}
+
+	/* The caller closes the descriptor. */
+	[[nodiscard]] int export_descriptor()
+	{
+		return detail::check(wg_mutex_export(native_handle()));
+	}
+
 	wg_mutex *native_handle() const noexcept
 	{
 		return handle_.get();
@@ -455,6 +552,7 @@ public:
 
 private:
 	friend class condition;
+	friend class waitset;
 
 	bool finish_lock(int result)
 	{
@@ -608,25 +706,38 @@ public:
 		detail::check(wg_sem_post(native_handle(), permits));
 	}
 
-	void acquire()
+	void acquire(std::int32_t permits = 1)
 	{
-		detail::check(wg_sem_acquire(native_handle(), WG_FOREVER, 0));
+		detail::check(wg_sem_acquire_many(native_handle(), permits, WG_FOREVER, 0));
 	}
 
-	[[nodiscard]] bool try_acquire()
+	[[nodiscard]] bool try_acquire(std::int32_t permits = 1)
 	{
-		return try_acquire_for(std::chrono::seconds(0));
+		return try_acquire_for(std::chrono::seconds(0), permits);
 	}
 
 	template <class Rep, class Period>
-	[[nodiscard]] bool try_acquire_for(std::chrono::duration<Rep, Period> time)
+	[[nodiscard]] bool try_acquire_for(std::chrono::duration<Rep, Period> time,
+	                                   std::int32_t permits = 1)
 	{
-		return detail::in_time(wg_sem_acquire(native_handle(), detail::timeout(time), 0));
+		return detail::in_time(
+			wg_sem_acquire_many(native_handle(), permits, detail::timeout(time), 0));
 	}
 
-	void release()
+	void release(std::int32_t permits = 1)
 	{
-		detail::check(wg_sem_release(native_handle()));
+		detail::check(wg_sem_release_many(native_handle(), permits));
+	}
+
+	void attach()
+	{
+		detail::check(wg_sem_attach(native_handle()));
+	}
+
+	/* The caller closes the descriptor. */
+	[[nodiscard]] int export_descriptor()
+	{
+		return detail::check(wg_sem_export(native_handle()));
 	}
 
 	wg_sem *native_handle() const noexcept
@@ -641,16 +752,18 @@ private:
 /* A lock table. A death is dealt with as by wg::mutex, and the repair is told the index. */
 class locks
 {
+	struct table;
+
 public:
 	using repair_function = std::function<void(std::uint32_t index)>;
 
-	/* One lock, for std::scoped_lock and std::unique_lock. The table must stay where it is. */
+	/* One lock, for std::scoped_lock and std::unique_lock. It is valid as long as the table. */
 	class reference
 	{
 	public:
 		void lock()
 		{
-			table_->lock(index_);
+			table_->take(index_, WG_FOREVER);
 		}
 
 		[[nodiscard]] bool try_lock()
@@ -661,7 +774,7 @@ public:
 		template <class Rep, class Period>
 		[[nodiscard]] bool try_lock_for(std::chrono::duration<Rep, Period> time)
 		{
-			return table_->try_lock_for(index_, time);
+			return table_->take(index_, detail::timeout(time));
 		}
 
 		template <class Clock, class Duration>
@@ -672,27 +785,29 @@ public:
 
 		void unlock() noexcept
 		{
-			table_->unlock(index_);
+			wg_locks_unlock(table_->handle.get(), index_);
 		}
 
 	private:
 		friend class locks;
 
-		reference(locks *table, std::uint32_t index) noexcept : table_(table), index_(index)
+		reference(table *owner, std::uint32_t index) noexcept : table_(owner), index_(index)
 		{
 		}
 
-		locks *table_;
+		table *table_;
 		std::uint32_t index_;
 	};
 
 	locks(const location &where, std::uint32_t count, repair_function repair = {})
-		: handle_(detail::make<decltype(handle_)>([&](auto result) {
-			  return wg_locks_open(where.name(), where.flags(), where.mode(), count,
-		                               result);
-		  })),
-		  repair_(std::move(repair))
+		: table_(std::make_unique<table>())
 	{
+		table_->handle = detail::make<decltype(table::handle)>([&](auto result) {
+			return wg_locks_open(where.name(), where.flags(), where.mode(), count,
+			                     result);
+		});
+		table_->repair = std::move(repair);
+		table_->pages = std::vector<std::atomic<page *>>(size() / page_size + 1);
 	}
 
 	std::uint32_t size() const
@@ -702,14 +817,14 @@ public:
 
 	void lock(std::uint32_t index)
 	{
-		take(index, WG_FOREVER);
+		state().take(index, WG_FOREVER);
 	}
 
 	template <class Rep, class Period>
 	[[nodiscard]] bool try_lock_for(std::uint32_t index,
 	                                std::chrono::duration<Rep, Period> time)
 	{
-		return take(index, detail::timeout(time));
+		return state().take(index, detail::timeout(time));
 	}
 
 	void unlock(std::uint32_t index) noexcept
@@ -717,31 +832,205 @@ public:
 		wg_locks_unlock(native_handle(), index);
 	}
 
-	reference operator[](std::uint32_t index) noexcept
+	void abandon(std::uint32_t index)
 	{
-		return {this, index};
+		detail::check(wg_locks_abandon(native_handle(), index));
+	}
+
+	/* A guard keeps the address of its lock, so references are made as needed, and then kept.
+	 */
+	reference &operator[](std::uint32_t index)
+	{
+		table &own = state();
+
+		if (index / page_size >= own.pages.size())
+			return own.beyond;
+
+		std::atomic<page *> &slot = own.pages[index / page_size];
+		page *found = slot.load();
+
+		if (!found) {
+			auto fresh = std::make_unique<page>();
+
+			fresh->reserve(page_size);
+			for (std::uint32_t i = 0; i < page_size; i++)
+				fresh->push_back({&own, index / page_size * page_size + i});
+			if (slot.compare_exchange_strong(found, fresh.get()))
+				found = fresh.release();
+		}
+		return (*found)[index % page_size];
+	}
+
+	void attach()
+	{
+		detail::check(wg_locks_attach(native_handle()));
+	}
+
+	/* The caller closes the descriptor. */
+	[[nodiscard]] int export_descriptor()
+	{
+		return detail::check(wg_locks_export(native_handle()));
 	}
 
 	wg_locks *native_handle() const noexcept
+	{
+		return table_ ? table_->handle.get() : nullptr;
+	}
+
+private:
+	friend class waitset;
+
+	using page = std::vector<reference>;
+	static constexpr std::uint32_t page_size = 512;
+
+	struct table {
+		std::unique_ptr<wg_locks, detail::deleter<wg_locks_close>> handle;
+		repair_function repair;
+		std::vector<std::atomic<page *>> pages;
+		reference beyond{this, UINT32_MAX}; /* locking it throws ERANGE */
+
+		~table()
+		{
+			for (const std::atomic<page *> &slot : pages)
+				delete slot.load();
+		}
+
+		bool finish_lock(std::uint32_t index, int result)
+		{
+			if (result == WG_OWNER_DIED)
+				detail::repair(
+					repair,
+					[&] { return wg_locks_consistent(handle.get(), index); },
+					[&] { wg_locks_unlock(handle.get(), index); }, index);
+			return detail::in_time(result);
+		}
+
+		bool take(std::uint32_t index, std::int64_t timeout)
+		{
+			return finish_lock(index, wg_locks_lock(handle.get(), index, timeout, 0));
+		}
+	};
+
+	table &state() const
+	{
+		detail::check(table_ ? 0 : -EINVAL);
+		return *table_;
+	}
+
+	std::unique_ptr<table> table_;
+};
+
+/*
+ * Many waits at once, for an event loop. A report carries the C call's result and throws nothing,
+ * so that its cookie is never lost. For an exclusive lock, give that result to finish_lock().
+ */
+class waitset
+{
+public:
+	struct report {
+		void *cookie;
+		int result;
+	};
+
+	waitset() : handle_(detail::make<decltype(handle_)>(wg_waitset_new))
+	{
+	}
+
+	void add(group &awaited, void *cookie = nullptr, unsigned flags = 0)
+	{
+		detail::check(
+			wg_waitset_add(native_handle(), awaited.native_handle(), flags, cookie));
+	}
+
+	/* This and withdraw() return whether there was anything to take out. */
+	bool remove(group &awaited)
+	{
+		return was_found(wg_waitset_remove(native_handle(), awaited.native_handle()));
+	}
+
+	void lock(mutex &wanted, void *cookie = nullptr)
+	{
+		detail::check(wg_waitset_lock(native_handle(), wanted.native_handle(), 0, cookie));
+	}
+
+	void lock_shared(mutex &wanted, void *cookie = nullptr)
+	{
+		detail::check(wg_waitset_lock(native_handle(), wanted.native_handle(), WG_SHARED,
+		                              cookie));
+	}
+
+	void lock(locks &table, std::uint32_t index, void *cookie = nullptr)
+	{
+		detail::check(wg_waitset_lock_index(native_handle(), table.native_handle(), index,
+		                                    cookie));
+	}
+
+	void acquire(semaphore &wanted, std::int32_t permits = 1, void *cookie = nullptr)
+	{
+		detail::check(wg_waitset_acquire(native_handle(), wanted.native_handle(), permits,
+		                                 cookie));
+	}
+
+	bool withdraw(void *cookie)
+	{
+		return was_found(wg_waitset_withdraw(native_handle(), cookie));
+	}
+
+	/* It belongs to the set. */
+	int descriptor()
+	{
+		return detail::check(wg_waitset_fd(native_handle()));
+	}
+
+	[[nodiscard]] report next()
+	{
+		return take(WG_FOREVER).value();
+	}
+
+	[[nodiscard]] std::optional<report> try_next()
+	{
+		return take(0);
+	}
+
+	template <class Rep, class Period>
+	[[nodiscard]] std::optional<report> try_next_for(std::chrono::duration<Rep, Period> time)
+	{
+		return take(detail::timeout(time));
+	}
+
+	/* These end as lock() does: repaired and held, or with an exception and not held. */
+	static void finish_lock(mutex &granted, int result)
+	{
+		granted.finish_lock(result);
+	}
+
+	static void finish_lock(locks &table, std::uint32_t index, int result)
+	{
+		table.state().finish_lock(index, result);
+	}
+
+	wg_waitset *native_handle() const noexcept
 	{
 		return handle_.get();
 	}
 
 private:
-	bool take(std::uint32_t index, std::int64_t timeout)
+	static bool was_found(int result)
 	{
-		const int result = wg_locks_lock(native_handle(), index, timeout, 0);
-
-		if (result == WG_OWNER_DIED)
-			detail::repair(
-				repair_,
-				[&] { return wg_locks_consistent(native_handle(), index); },
-				[&] { unlock(index); }, index);
-		return detail::in_time(result);
+		return result != -ENOENT && detail::check(result) == 0;
 	}
 
-	std::unique_ptr<wg_locks, detail::deleter<wg_locks_close>> handle_;
-	repair_function repair_;
+	std::optional<report> take(std::int64_t timeout)
+	{
+		report taken{};
+
+		if (!detail::in_time(wg_waitset_next(native_handle(), timeout, 0, &taken.cookie,
+		                                     &taken.result)))
+			return std::nullopt;
+		return taken;
+	}
+
+	std::unique_ptr<wg_waitset, detail::deleter<wg_waitset_free>> handle_;
 };
 
 } // namespace wg

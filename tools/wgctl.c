@@ -10,6 +10,7 @@
 #include "commands/commands.h"
 #include "each/each.h"
 #include "jobs/jobs.h"
+#include "objects/naming.h"
 #include "output/error.h"
 #include "parsing/arguments.h"
 #include "parsing/help.h"
@@ -71,7 +72,7 @@ static const struct command commands[] = {
          .heading = "Mutexes and semaphores"},
 	{"unlock", cmd_unlock, ONE_NAME, OPT_PID, .summary = "release what lock --pid took",
          .example = "wgctl lock --pid $$ backup && wgctl unlock --pid $$ backup"},
-	{"sem run", cmd_sem_run, NAME_AND_PROGRAM, PROGRAM_OPTIONS | OPT_PERMITS,
+	{"sem run", cmd_sem_run, NAME_AND_PROGRAM, PROGRAM_OPTIONS | OPT_PERMITS | OPT_TAKE,
          .summary = "run a command while holding a semaphore's permit",
          .example = "wgctl sem run -j 2 uploads -- scp big.tar host:"},
 	{"sem wait", cmd_sem_wait, ONE_NAME, OPT_TIMEOUT,
@@ -155,6 +156,8 @@ int main(int argc, char **argv)
 
 	int status = parse_arguments(commands, argc, argv, &request);
 
+	if (given(&request, OPT_PATH))
+		naming_use_paths();
 	if (status == 0)
 		status = dispatch(&request);
 	else

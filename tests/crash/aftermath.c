@@ -130,7 +130,7 @@ void check_ending(void)
 	check_snapshot();
 	scheduler_await_due();
 	release_all();
-	for (int tries = 0; find_caller() && tries < 2 * ACTORS; tries++) {
+	for (int tries = 0; find_caller() && tries < 4 * ACTORS; tries++) {
 		satisfy(find_caller());
 		release_all();
 	}

@@ -30,7 +30,7 @@ const char *const op_names[OPS] = {
 	NAMED(BROADCAST), NAMED(SPAWN),         NAMED(ATTACH),
 	NAMED(ROUND),     NAMED(SAME_ROUND),    NAMED(IS_IDLE),
 	NAMED(LISTEN),    NAMED(RECEIVE),       NAMED(ANSWER),
-	NAMED(ASK),
+	NAMED(ASK),       NAMED(ARRIVE),        NAMED(ABANDON),
 };
 
 struct handle {
@@ -156,17 +156,29 @@ static int add(int32_t delta)
 	return delta == -1 ? wg_done(own.group) : wg_add(own.group, delta);
 }
 
-static int wait_in_set(int64_t timeout, unsigned flags)
+static int add_to_set(wg_waitset *set, const struct step *step)
+{
+	if (own.group)
+		return wg_waitset_add(set, own.group, step->flags, &own);
+	if (own.mutex)
+		return wg_waitset_lock(set, own.mutex, step->op == RLOCK ? WG_SHARED : 0, &own);
+	return own.sem ? wg_waitset_acquire(set, own.sem, permits_of(step), &own)
+	               : wg_waitset_lock_index(set, own.table, (uint32_t)step->arg, &own);
+}
+
+static int wait_in_set(const struct step *step, int64_t timeout)
 {
 	wg_waitset *set;
 	void *cookie;
 	int report;
 
 	REQUIRE(wg_waitset_new(&set) == 0);
-	int result = wg_waitset_add(set, own.group, flags, &own);
+	int result = add_to_set(set, step);
 
 	if (result == 0)
 		result = wg_waitset_next(set, timeout, 0, &cookie, &report);
+	if (result == -ETIMEDOUT && step->requests)
+		REQUIRE(wg_waitset_withdraw(set, &own) == 0);
 	wg_waitset_free(set);
 	REQUIRE(result != 0 || cookie == &own);
 	return result == 0 ? report : result;
@@ -274,6 +286,8 @@ int perform(const struct step *step)
 	const int64_t timeout = timeouts[step->patience];
 	const uint32_t index = (uint32_t)step->arg;
 
+	if (step->requests)
+		return wait_in_set(step, timeout);
 	switch (step->op) {
 	case OPEN:
 		return open_handle(&own, step->flags, step->arg);
@@ -299,7 +313,7 @@ int perform(const struct step *step)
 		return object_kind == CELL ? wg_cell_wait(&user->cell, timeout, 0)
 		                           : wg_timedwait(own.group, timeout, step->flags);
 	case WATCH:
-		return wait_in_set(timeout, step->flags);
+		return wait_in_set(step, timeout);
 	case COUNT:
 		return (int)wg_count(own.group);
 	case STAT:
@@ -319,7 +333,9 @@ int perform(const struct step *step)
 	case CANCELED:
 		return wg_canceled(own.group);
 	case SUPERVISE:
-		return wgp_await_failure(own.group, timeout, step->flags);
+		return wg_wait_for_cancel(own.group, timeout, step->flags);
+	case ARRIVE:
+		return task_count > 0 ? wg_arrive(tasks[task_count - 1], timeout, 0) : -EPERM;
 	case TAKE_FAILURES:
 		return take_failures();
 	case CLEAR:
@@ -347,6 +363,8 @@ int perform(const struct step *step)
 	case CONSISTENT:
 		return own.table ? wg_locks_consistent(own.table, index)
 		                 : wg_mutex_consistent(own.mutex);
+	case ABANDON:
+		return own.table ? wg_locks_abandon(own.table, index) : wg_mutex_abandon(own.mutex);
 	case CYCLE:
 		return cycle(step->arg);
 	case COND_WAIT:
@@ -363,9 +381,9 @@ int perform(const struct step *step)
 	case POST:
 		return wg_sem_post(own.sem, step->arg);
 	case ACQUIRE:
-		return wg_sem_acquire(own.sem, timeout, 0);
+		return wg_sem_acquire_many(own.sem, permits_of(step), timeout, 0);
 	case RELEASE:
-		return wg_sem_release(own.sem);
+		return wg_sem_release_many(own.sem, permits_of(step));
 	case LEND:
 		return lend();
 	case PASS_LOAN:

@@ -174,9 +174,9 @@ void history_call(const struct step *call)
 {
 	static const char *const patience[] = {"", ", briefly", ", as a try"};
 
-	note("%s calls %s(%d), flags %#x%s%s", actor_names[call->who], op_names[call->op],
+	note("%s calls %s(%d), flags %#x%s%s%s", actor_names[call->who], op_names[call->op],
 	     (int)call->arg, call->flags, patience[call->patience],
-	     call->seatless ? ", with no seat" : "");
+	     call->requests ? ", by request" : "", call->seatless ? ", with no seat" : "");
 	expand();
 	expanded = false;
 	parts[call->who].call = *call;
@@ -187,7 +187,7 @@ void history_call(const struct step *call)
 	parts[call->who].calling = true;
 	parts[call->who].barred = false;
 	for (enum who who = VICTIM; who < ACTORS; who++)
-		parts[who].barred |= history_has_remover();
+		parts[who].barred |= history_has_remover() || someone_gathers(who);
 	for (size_t i = 0; i < world_count; i++)
 		worlds[i].parties[call->who].phase = CALLED;
 }
@@ -211,13 +211,14 @@ static void track_holdings(struct part *part, struct part *sibling)
 		[JOIN] = LEAVE, [LOCK] = UNLOCK, [RLOCK] = RUNLOCK, [ACQUIRE] = RELEASE};
 	const enum op op = part->call.op;
 
-	if (subject == TABLE && part->call.arg == 1 && (op == LOCK || op == UNLOCK))
+	if (subject == TABLE && part->call.arg == 1 &&
+	    (op == LOCK || op == UNLOCK || op == ABANDON))
 		part->holds_second = op == LOCK;
 	if (releases[op]) {
 		part->release = releases[op];
-		part->holds++;
-	} else if (op == part->release) {
-		part->holds--;
+		part->holds += permits_of(&part->call);
+	} else if (op == part->release || op == ABANDON) {
+		part->holds -= permits_of(&part->call);
 	} else if (op == OPEN || op == CLOSE) {
 		part->has_handle = sibling->has_handle = op == OPEN;
 		part->holds = sibling->holds = 0;
@@ -264,7 +265,7 @@ void history_asleep(enum who who)
 {
 	const enum op op = parts[who].call.op;
 
-	if (!parts[who].calling || (op != WAIT && op != WATCH && op != SUPERVISE))
+	if (!parts[who].calling || (op != WAIT && op != WATCH && op != SUPERVISE && op != ARRIVE))
 		return;
 	for (size_t i = 0; i < world_count; i++)
 		if (!has_begun(&worlds[i], &who))

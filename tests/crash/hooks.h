@@ -86,6 +86,8 @@
 #define pread(...)        AT(LOAD, "pread", pread(__VA_ARGS__))
 #define scandir(...)      AT(LOAD, "scandir", scandir(__VA_ARGS__))
 #define fstat(...)        AT(LOAD, "fstat", fstat(__VA_ARGS__))
+#define readlink(...)     AT(LOAD, "readlink", readlink(__VA_ARGS__))
+#define realpath(...)     AT(LOAD, "realpath", realpath(__VA_ARGS__))
 #define lstat(...)        AT(LOAD, "lstat", lstat(__VA_ARGS__))
 #define eventfd(...)      AT(PRIVATE, "eventfd", eventfd(__VA_ARGS__))
 #define eventfd_read(...) AT(PRIVATE, "eventfd_read", eventfd_read(__VA_ARGS__))

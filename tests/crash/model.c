@@ -79,7 +79,7 @@ static bool is_ownership(enum op op)
 
 static bool is_release(enum op op)
 {
-	return op == LEAVE || op == UNLOCK || op == RUNLOCK || op == RELEASE;
+	return op == LEAVE || op == UNLOCK || op == ABANDON || op == RUNLOCK || op == RELEASE;
 }
 
 bool bookkeeping_is_stopped(const struct world *now)
@@ -96,7 +96,7 @@ bool bookkeeping_is_stopped(const struct world *now)
 		if (parts[who].life != STOPPED || !parts[who].calling || parts[who].call.seatless)
 			continue;
 		if (is_remover(op) || (subject == GROUP && op != ADD && op != OPEN &&
-		                       (recovery || (op != WAIT && op != WATCH))))
+		                       (recovery || (op != WAIT && op != WATCH && op != ARRIVE))))
 			return true;
 	}
 	return false;
@@ -211,7 +211,8 @@ static bool may_give_up(enum who who)
 	const enum op op = parts[who].call.op;
 
 	if (op == JOIN || op == FORK || op == TAKE || op == ACQUIRE)
-		return parts[who].delayed || parts[who].barred;
+		return parts[who].delayed || parts[who].barred ||
+		       (parts[who].call.requests && parts[who].contested);
 	return parts[who].contested && op != COND_WAIT;
 }
 
@@ -227,7 +228,9 @@ static void handle_moves(const struct world *now, enum who who)
 		removed && removal == END && !now->objects[handle].voided && !party->overtaken;
 
 	if (party->phase == PROVISIONAL) {
-		provisional_moves(now, who, !barred && !gone, removed || barred);
+		provisional_moves(now, who, !barred && !gone,
+		                  removed || barred ||
+		                          (call->requests && call->patience != FOREVER));
 		return;
 	}
 	if (!is_release(call->op)) {

@@ -58,6 +58,7 @@ enum phase {
 	              */
 	SETTLING,    /* a leave or fail that has left its object unsettled */
 	SUPERVISING, /* a wait for a failure, whatever the round */
+	ARRIVED,     /* at the barrier, in the present phase */
 	POSTED,      /* a failed launch with no seat, which has yet to take its unit */
 	UNCLAIMED,   /* a failed launch that has found no unit to take */
 	SWEPT,       /* a clear that has recorded the deaths before it */
@@ -104,7 +105,7 @@ struct part {
 	bool calling;
 	bool cut_short; /* its process was killed inside a call */
 	bool contested; /* another call has overlapped this one */
-	bool barred;    /* so has a removal */
+	bool barred;    /* so has a removal, or a wait for many permits */
 	bool delayed;   /* time has passed while a thread could not run */
 	bool has_handle;
 	bool has_lent;
@@ -140,6 +141,8 @@ void finish(struct world *next, enum who who, int result, bool due);
 void model_block(const struct world *now, enum who who);
 /* Whether an actor is stopped inside bookkeeping, which holds up other such calls. */
 bool bookkeeping_is_stopped(const struct world *now);
+/* Whether another actor is waiting for many permits, which may keep this one from those free. */
+bool someone_gathers(enum who who);
 bool someone_is_settling(const struct world *now);
 int failure_total(const struct failures *failures);
 int total(const int16_t counts[PROCESSES]);

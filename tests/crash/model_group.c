@@ -41,7 +41,8 @@ static void publish(struct world *world, const struct object *group, int news)
 			party->may_report |= news;
 		if (party->phase == CALLED && is_join(parts[who].call.op))
 			party->may_report |= news & (SAW_CANCEL | SAW_SEATLESS_CANCEL);
-		if (party->phase == WAITING || party->phase == SUPERVISING)
+		if (party->phase == WAITING || party->phase == SUPERVISING ||
+		    party->phase == ARRIVED)
 			party->must_report |= news;
 		if (party->phase == WAITING && is_idle(group))
 			party->phase = RELEASED;
@@ -115,14 +116,13 @@ static bool ends_early(const struct step *call, int news)
 static void report(const struct world *now, enum who who, int news)
 {
 	const struct step *call = &parts[who].call;
-	const bool cancel_wins =
-		news & SAW_CANCEL && (call->flags & WG_ON_CANCEL || call->op == SUPERVISE);
+	const bool cancel_wins = news & SAW_CANCEL && call->flags & WG_ON_CANCEL;
 	const int failure = news & SAW_DEATH && !cancel_wins ? -EOWNERDEAD : -ECANCELED;
 	struct world next = *now;
 
 	if (now->parties[who].phase == WAITING && !ends_early(call, news))
 		group_declare_over(&next, object_of(&next, who));
-	finish(&next, who, news ? failure : 0,
+	finish(&next, who, news && call->op != SUPERVISE ? failure : 0,
 	       ends_early(call, news) || !bookkeeping_is_stopped(now));
 }
 
@@ -151,6 +151,51 @@ static void wait_moves(const struct world *now, enum who who)
 			report(now, who, party->must_report);
 	} else {
 		model_block(now, who);
+	}
+}
+
+/* A phase completes for all who have arrived in one move, so they cannot disagree. */
+static void complete_phase(const struct world *now, enum who who, bool due)
+{
+	struct world next = *now;
+	const struct object *group = object_of(&next, who);
+	int arrived = 0;
+
+	for (struct party *party = next.parties; party < next.parties + ACTORS; party++) {
+		if (party->phase == ARRIVED && !party->must_report) {
+			*party = (struct party){.phase = FINISHED};
+			arrived++;
+		}
+	}
+	if (arrived == total(group->held) && group->count == 0 && total(group->orphans) == 0)
+		offer(&next, due);
+}
+
+static void arrival_moves(const struct world *now, enum who who, bool due)
+{
+	struct world next = *now;
+	struct party *party = &next.parties[who];
+	const struct object *group = object_of(&next, who);
+	const int news = party->must_report,
+		  in_sight = news | (total(group->orphans) ? SAW_DEATH : 0);
+
+	if (parts[who].holds == 0) {
+		finish(&next, who, -EPERM, true);
+	} else if (party->phase == CALLED) {
+		party->phase = ARRIVED;
+		party->must_report = on_record(group);
+		offer(&next, true);
+	} else if (in_sight) {
+		finish(&next, who, in_sight & SAW_DEATH ? -EOWNERDEAD : -ECANCELED, true);
+		/* A death counts from when it is found. */
+		if (news)
+			finish(&next, who, news & SAW_DEATH ? -EOWNERDEAD : -ECANCELED, true);
+		if (news & SAW_FAILURE && parts[who].contested)
+			finish(&next, who, -ECANCELED, false);
+	} else {
+		complete_phase(now, who, due);
+		if (total(group->held) > 1 || group->count > 0)
+			model_block(now, who);
 	}
 }
 
@@ -350,6 +395,8 @@ void group_moves(const struct world *now, enum who who)
 
 	if (op == WAIT || op == WATCH || op == SUPERVISE)
 		wait_moves(now, who);
+	else if (op == ARRIVE)
+		arrival_moves(now, who, due);
 	else if (is_join(op))
 		join_moves(now, who, due);
 	else if (op == CLEAR || op == TAKE_FAILURES)

@@ -4,13 +4,14 @@
 
 #include "model.h"
 
-enum { BLOCKS = INT32_MIN };
+enum { BLOCKS = INT32_MIN, GOES_ON };
 
 /* Makes the change and returns the result. A writer gets past so many readers. */
 static int apply(struct object *object, enum who who, int passable)
 {
 	const struct step *call = &parts[who].call;
 	struct lock *lock = &object->locks[subject == TABLE ? call->arg : 0];
+	const int permits = permits_of(call);
 
 	switch (call->op) {
 	case LOCK:
@@ -24,6 +25,15 @@ static int apply(struct object *object, enum who who, int passable)
 			return -EPERM;
 		*(call->op == UNLOCK ? &lock->writer : &lock->marked) = 0;
 		return 0;
+	case ABANDON:
+		if (lock->writer != (int)process_of(who))
+			return -EPERM;
+		if (!lock->marked) {
+			lock->marked = true;
+			return GOES_ON;
+		}
+		lock->writer = NOBODY;
+		return 0;
 	case MAKE_READY:
 		object->ready = true;
 		return 0;
@@ -32,20 +42,20 @@ static int apply(struct object *object, enum who who, int passable)
 		return 0;
 	case TAKE:
 	case ACQUIRE:
-		if (object->count == 0)
+		if (object->count < permits)
 			return BLOCKS;
-		object->count--;
-		object->held[process_of(who)] += call->op == ACQUIRE;
+		object->count -= permits;
+		object->held[process_of(who)] += call->op == ACQUIRE ? permits : 0;
 		return 0;
 	case POST:
 		object->count += call->arg;
 		return 0;
 	case RUNLOCK:
 	case RELEASE:
-		if (!object->held[process_of(who)])
+		if (object->held[process_of(who)] < permits)
 			return -EPERM;
-		object->held[process_of(who)]--;
-		object->count += call->op == RELEASE;
+		object->held[process_of(who)] -= permits;
+		object->count += call->op == RELEASE ? permits : 0;
 		return 0;
 	default:
 		fail("a script asks a mutex or semaphore for what it does not have");
@@ -91,10 +101,10 @@ void provisional_moves(const struct world *now, enum who who, bool may_keep, boo
 	if (call->op == LOCK)
 		lock->writer = NOBODY;
 	else
-		object->held[process_of(who)]--;
-	object->count += call->op == ACQUIRE;
+		object->held[process_of(who)] -= permits_of(call);
+	object->count += call->op == ACQUIRE ? permits_of(call) : 0;
 	yielded.parties[who].phase = CALLED;
-	offer(&yielded, may_yield || shut_out);
+	offer(&yielded, (may_yield && !may_keep) || (may_yield && !call->requests) || shut_out);
 }
 
 /* The waiter may take the mutex back at any time, and must once it has something to return. */
@@ -132,6 +142,31 @@ static int provisional_readers(const struct world *now)
 	return readers;
 }
 
+static bool is_taking(enum who who)
+{
+	return parts[who].calling && (parts[who].call.op == TAKE || parts[who].call.op == ACQUIRE);
+}
+
+bool someone_gathers(enum who who)
+{
+	for (enum who other = VICTIM; other < ACTORS; other++)
+		if (other != who && is_taking(other) && permits_of(&parts[other].call) > 1)
+			return true;
+	return false;
+}
+
+/* The model knows no order, so any running waiter that lacks its permits may be the first. */
+static bool is_behind_a_gatherer(const struct world *now, enum who who)
+{
+	for (enum who other = VICTIM; other < ACTORS; other++)
+		if (other != who && is_taking(other) && parts[other].life == RUNNING &&
+		    now->parties[other].phase == CALLED &&
+		    permits_of(&parts[other].call) >
+		            now->objects[now->handles[process_of(who)]].count)
+			return true;
+	return false;
+}
+
 void lock_moves(const struct world *now, enum who who)
 {
 	struct world next = *now;
@@ -145,8 +180,13 @@ void lock_moves(const struct world *now, enum who who)
 		return;
 	}
 	int result = apply(object_of(&next, who), who, 0);
-	const bool due = result != BLOCKS && !bookkeeping_is_stopped(now);
+	const bool due = result != BLOCKS && !bookkeeping_is_stopped(now) &&
+	                 !(is_taking(who) && is_behind_a_gatherer(now, who));
 
+	if (result == GOES_ON) {
+		offer(&next, true);
+		return;
+	}
 	if (result == BLOCKS) {
 		model_block(now, who);
 		result = apply(object_of(&next, who), who, provisional_readers(now));

@@ -17,8 +17,8 @@ typedef bool mode_play(const struct scenario *scenario, struct seed *seed);
 mode_play play_point, play_preemptions, play_at_random;
 
 /* Each table ends with a NULL name. */
-extern const struct scenario cond_scenarios[], group_scenarios[], keeper_scenarios[],
-	mutex_scenarios[], name_scenarios[], sem_scenarios[], table_scenarios[],
-	watcher_scenarios[], small_scenes[], general_scenes[];
+extern const struct scenario barrier_scenarios[], request_scenarios[], cond_scenarios[],
+	group_scenarios[], keeper_scenarios[], mutex_scenarios[], name_scenarios[], sem_scenarios[],
+	table_scenarios[], watcher_scenarios[], small_scenes[], general_scenes[];
 
 #endif

@@ -67,7 +67,7 @@ static int64_t a_while(void)
 static bool can_block(enum op op)
 {
 	return op == WAIT || op == WATCH || op == SUPERVISE || op == JOIN || op == FORK ||
-	       op == LOCK || op == RLOCK || op == TAKE || op == ACQUIRE;
+	       op == LOCK || op == RLOCK || op == TAKE || op == ACQUIRE || op == ARRIVE;
 }
 
 /* Whether the interface allows the call, and the model can follow it. */
@@ -75,7 +75,9 @@ static bool is_allowed(enum who who, enum op op)
 {
 	const struct part *part = &parts[who];
 
-	if (op == CONSISTENT || op == COND_WAIT || op == MAKE_READY)
+	if (op == ARRIVE)
+		return part->holds == 1;
+	if (op == CONSISTENT || op == ABANDON || op == COND_WAIT || op == MAKE_READY)
 		return part->holds > 0 && part->release == UNLOCK && !part->holds_second;
 	if (op == LOCK || op == RLOCK)
 		return part->holds == 0 ||
@@ -95,10 +97,12 @@ static void order_call(enum who who)
 
 	for (int tries = 0; tries < 8 && !is_allowed(who, step.op); tries++)
 		step = *play.menu[below(play.menu_length)];
-	if (part->holds > 0 && (chance(60) || !is_allowed(who, step.op)))
+	if (part->holds > 0 && (chance(step.op == ARRIVE ? 10 : 60) || !is_allowed(who, step.op)))
 		step = (struct step)DO(who, part->release,
 		                       part->release == LEAVE ? ONE_OF(0, 0, STATUS)
-		                                              : part->holds_second);
+		                       : part->release == RELEASE && part->holds > 1
+		                               ? 1 + (int)below((uint64_t)part->holds)
+		                               : part->holds_second);
 	else if (!is_allowed(who, step.op))
 		step.op = END;
 	if (needs_handle(step.op) && !part->has_handle)
@@ -106,7 +110,7 @@ static void order_call(enum who who)
 	play.calls[who]--;
 	play.children -= makes_child(step.op);
 	play.removals -= is_remover(step.op);
-	if (step.op == COND_WAIT || (can_block(step.op) && part->holds == 0))
+	if (step.op == COND_WAIT || step.op == ARRIVE || (can_block(step.op) && part->holds == 0))
 		step.patience = chance(play.trying) ? NOT_AT_ALL : chance(15) ? BRIEFLY : FOREVER;
 	else if (can_block(step.op))
 		step.patience = ONE_OF(BRIEFLY, NOT_AT_ALL);

@@ -96,5 +96,7 @@ const struct scenario mutex_scenarios[] = {
          DO(VICTIM, UNLOCK)},
 	{"close_while_the_lock_is_lent", MUTEX, 0, SCRIPT(DO(VICTIM, LOCK), LOAN, DO(A, LOCK)),
          DO(VICTIM, CLOSE)},
+	{"abandon", MUTEX, 0, SCRIPT(DO(VICTIM, LOCK), DO(A, LOCK), DO(B, RLOCK)),
+         DO(VICTIM, ABANDON)},
 	{0},
 };

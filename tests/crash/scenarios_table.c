@@ -25,5 +25,6 @@ const struct scenario table_scenarios[] = {
          DO(VICTIM, CONSISTENT)},
 	{"table_close_with_locks", TABLE, 0,
          SCRIPT(HOLDS_BOTH(VICTIM), DO(A, LOCK), DO(B, LOCK, 1)), DO(VICTIM, CLOSE)},
+	{"table_abandon", TABLE, 0, SCRIPT(DO(VICTIM, LOCK), DO(A, LOCK)), DO(VICTIM, ABANDON)},
 	{0},
 };

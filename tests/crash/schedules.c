@@ -22,7 +22,7 @@ static const struct mode {
 	const char *name;
 	mode_play *play;
 	size_t seed_length; /* the most numbers in a seed */
-	const struct scenario *tables[9];
+	const struct scenario *tables[11];
 } modes[] = {
 	{"random", play_at_random, 1, {general_scenes}},
 	{"preemptions", play_preemptions, LENGTH(((struct seed *)0)->numbers), {small_scenes}},
@@ -30,7 +30,8 @@ static const struct mode {
          play_point,
          2,
          {group_scenarios, mutex_scenarios, sem_scenarios, name_scenarios, table_scenarios,
-          cond_scenarios, watcher_scenarios, keeper_scenarios}},
+          cond_scenarios, watcher_scenarios, keeper_scenarios, barrier_scenarios,
+          request_scenarios}},
 };
 
 /* Each test runs in a process of its own, which it shares this with. */

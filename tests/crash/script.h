@@ -66,7 +66,8 @@ enum op {
 	FAIL_LAUNCH,
 	CANCEL,
 	CANCELED,
-	SUPERVISE, /* wgp_await_failure() */
+	SUPERVISE, /* wg_wait_for_cancel() */
+	ARRIVE,    /* with the thread's latest task */
 	CLEAR,
 	TAKE_FAILURES, /* returns how many it took */
 	LIMIT,         /* arg: the limit */
@@ -74,10 +75,11 @@ enum op {
 	ROUND,      /* remembers wgp_round() */
 	SAME_ROUND, /* returns whether that is unchanged */
 	IS_IDLE,    /* by wgp_glance() */
-	/* Mutexes, and lock tables for the first three. arg: the index in a table. */
+	/* Mutexes, and lock tables for the first four. arg: the index in a table. */
 	LOCK,
 	UNLOCK,
 	CONSISTENT,
+	ABANDON,
 	RLOCK,
 	RUNLOCK,
 	CYCLE, /* locks and unlocks arg times, with nobody else at work */
@@ -88,8 +90,8 @@ enum op {
 	BROADCAST,
 	/* Semaphores. */
 	TAKE,
-	POST, /* arg: the permits */
-	ACQUIRE,
+	POST,    /* arg: the permits */
+	ACQUIRE, /* arg, for both: the permits, where 0 is 1 */
 	RELEASE,
 	/* Mutexes and semaphores. */
 	LEND,
@@ -142,10 +144,16 @@ struct step {
 	unsigned flags;
 	enum patience patience;
 	unsigned repeats;
+	bool requests; /* it asks through a waitset, and withdraws when its patience ends */
 	bool seatless; /* the call can open no descriptor, and so can take no seat */
 	/* The actor is left stopped once this is true of the segment. */
 	bool (*until)(const struct wgi_shared *segment);
 };
+
+static inline int permits_of(const struct step *step)
+{
+	return (step->op == ACQUIRE || step->op == RELEASE) && step->arg > 1 ? step->arg : 1;
+}
 
 #define DO(actor, ...)                            \
 	{                                         \

@@ -34,6 +34,7 @@ struct totals {
 
 struct arena *arena;
 struct worker *self;
+bool is_old;
 
 static const char *program;
 static const struct workload *workload;
@@ -62,6 +63,11 @@ int64_t random_timeout(void)
 	static const int64_t timeouts[] = {0, 30 * US, 2 * MS, WG_FOREVER, WG_FOREVER, WG_FOREVER};
 
 	return timeouts[random_below(LENGTH(timeouts))];
+}
+
+bool tries_something_new(void)
+{
+	return !is_old && self && random_below(8) == 0;
 }
 
 void dawdle(void)
@@ -131,6 +137,7 @@ static _Noreturn void run_old_worker(char *const *arguments)
 		if (strcmp(workloads[i]->name, arguments[0]) == 0)
 			workload = workloads[i];
 	REQUIRE(workload && strcmp(wg_version(), arguments[1]) == 0);
+	is_old = true;
 	arena_fd = (int)strtol(arguments[2], NULL, 10);
 	map_arena();
 	run_worker((unsigned)strtoul(arguments[3], NULL, 10),

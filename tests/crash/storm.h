@@ -30,6 +30,8 @@ struct worker {
 	_Atomic bool waiting;           /* holds nothing, and may need the audit to wake it */
 	_Atomic uint32_t writing;       /* the exclusive locks that it may be holding */
 	_Atomic uint32_t slot;          /* its task's, plus 1 */
+	_Atomic uint32_t membership;    /* barrier: odd while it surely has a task */
+	_Atomic uint32_t arrivals;      /* barrier: odd while it may have arrived */
 	uint64_t calls;
 } __attribute__((aligned(64)));
 
@@ -46,7 +48,7 @@ struct arena {
 	_Atomic uint64_t inside; /* a byte for each worker: see occupy() */
 	_Atomic uint32_t limit;  /* group: changes between rounds */
 	_Atomic uint32_t repairs;
-	_Atomic uint32_t abandoned; /* locks that were closed while lent */
+	_Atomic uint32_t abandoned; /* locks that were abandoned, or closed while lent */
 	_Atomic uint32_t takes_begun, takes_ended;
 	struct guarded guarded[TABLE_LOCKS]; /* a mutex has the first */
 	wg_cond conds[2];                    /* for those who take, and for those who give */
@@ -67,13 +69,22 @@ struct workload {
 };
 
 extern const struct workload group_workload, mutex_workload, sem_workload;
-extern const struct workload cancel_workload, cond_workload, table_workload;
+extern const struct workload barrier_workload, cancel_workload, cond_workload, table_workload;
 /* Each test program has its own lists, which end with NULL. It can run on each of the releases. */
 extern const struct workload *const workloads[];
 extern const char *const releases[];
 
 extern struct arena *arena;
 extern struct worker *self; /* NULL in the supervisor */
+/* In a worker that runs on an earlier release, and so must make no call that came since. */
+extern bool is_old;
+
+/* True now and then, but never in such a worker. */
+bool tries_something_new(void);
+
+/* The process's waitset, and the result of the request that was just added to it with `result`. */
+wg_waitset *request_set(void);
+int await_request(int result, int64_t timeout);
 
 uint32_t random_below(uint32_t bound);
 /* 0, a moment or no limit. */

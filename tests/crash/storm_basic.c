@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The storms that call only what every release has. */
+/* The storms in which every release can take part. */
 #include "storm.h"
 
 const struct workload *const workloads[] = {&group_workload, &mutex_workload, &sem_workload, NULL};

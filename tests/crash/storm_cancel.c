@@ -53,9 +53,10 @@ static int64_t take_failures(void)
 
 static void collect(void)
 {
-	const int result = wgp_await_failure(group, random_below(2) * MS, WG_FAIL_FAST);
+	const int result =
+		is_old ? 0 : wg_wait_for_cancel(group, random_below(2) * MS, WG_FAIL_FAST);
 
-	REQUIRE(result == -ETIMEDOUT || result == -ECANCELED || result == -EOWNERDEAD);
+	REQUIRE(result == -ETIMEDOUT || result == 0);
 	books_begin((struct tally){.failed = -take_failures()});
 	books_end(0, 0);
 	dawdle();

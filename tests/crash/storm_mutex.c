@@ -20,7 +20,10 @@ static void close_mutex(void)
 
 static bool lock(int64_t timeout, unsigned flags)
 {
-	const int result = wg_mutex_timedlock(mutex, timeout, flags);
+	const int result =
+		tries_something_new()
+			? await_request(wg_waitset_lock(request_set(), mutex, flags, NULL), timeout)
+			: wg_mutex_timedlock(mutex, timeout, flags);
 
 	if (result == WG_OWNER_DIED && !(flags & WG_SHARED)) {
 		arena->guarded->torn = false;
@@ -62,6 +65,10 @@ static void write_once(void)
 	if (lock(random_timeout(), 0)) {
 		if (random_below(2048) == 0) {
 			lend_and_close();
+		} else if (tries_something_new()) {
+			arena->abandoned++;
+			arena->guarded->torn = true;
+			REQUIRE(wg_mutex_abandon(mutex) == 0);
 		} else {
 			write_inside();
 			REQUIRE(wg_mutex_unlock(mutex) == 0);

@@ -34,6 +34,26 @@ static bool acquire(int64_t timeout)
 	return result == 0;
 }
 
+/* Killed takers of plain permits can leave too few for good, so it never waits for ever. */
+static void borrow_many(void)
+{
+	const int permits = 2 + (int)random_below(PERMITS - 1),
+		  first = 1 + (int)random_below((uint32_t)permits);
+	const int64_t timeout = random_below(3) * MS;
+	const int result =
+		random_below(8)
+			? wg_sem_acquire_many(sem, permits, timeout, 0)
+			: await_request(wg_waitset_acquire(request_set(), sem, permits, NULL),
+	                                timeout);
+
+	REQUIRE(result == 0 || result == -ETIMEDOUT);
+	if (result != 0)
+		return;
+	use_permits(permits);
+	REQUIRE(wg_sem_release_many(sem, first) == 0);
+	REQUIRE(first == permits || wg_sem_release_many(sem, permits - first) == 0);
+}
+
 static void wait_and_post(void)
 {
 	const int64_t timeout = random_timeout();
@@ -68,6 +88,8 @@ static void work(void)
 	/* A plain permit dies with its taker, so too few take them to use up the last one. */
 	if (self - arena->workers < PERMITS - 1 && random_below(4) == 0) {
 		wait_and_post();
+	} else if (tries_something_new()) {
+		borrow_many();
 	} else if (random_below(2048) == 0) {
 		if (acquire(random_timeout()))
 			lend_and_close();

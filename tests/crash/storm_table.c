@@ -19,7 +19,11 @@ static void close_table(void)
 
 static bool lock(uint32_t i, int64_t timeout)
 {
-	const int result = wg_locks_lock(table, i * SPACING, timeout, 0);
+	const int result = tries_something_new()
+	                           ? await_request(wg_waitset_lock_index(request_set(), table,
+	                                                                 i * SPACING, NULL),
+	                                           timeout)
+	                           : wg_locks_lock(table, i * SPACING, timeout, 0);
 
 	if (result == WG_OWNER_DIED) {
 		arena->guarded[i].torn = false;
@@ -31,7 +35,13 @@ static bool lock(uint32_t i, int64_t timeout)
 
 static void unlock(uint32_t i)
 {
-	REQUIRE(wg_locks_unlock(table, i * SPACING) == 0);
+	if (tries_something_new()) {
+		arena->abandoned++;
+		arena->guarded[i].torn = true;
+		REQUIRE(wg_locks_abandon(table, i * SPACING) == 0);
+	} else {
+		REQUIRE(wg_locks_unlock(table, i * SPACING) == 0);
+	}
 }
 
 /* Two locks are always taken in ascending order. */

@@ -25,6 +25,8 @@ AM_CPPFLAGS = $(WG_CPPFLAGS) -I$(top_srcdir)/lib
 AM_CFLAGS = $(WG_CFLAGS) $(CHECK_CFLAGS)
 AM_LDFLAGS = -no-install
 LDADD = support/libsupport.la $(top_builddir)/lib/libwaitgroup.la $(CHECK_LIBS)
+# For the suites that call a private function, which the shared library does not export.
+private_ldadd = support/libsupport.la $(top_builddir)/lib/libembedded.la $(CHECK_LIBS)
 
 support_peer_LDADD = $(top_builddir)/lib/libwaitgroup.la
 

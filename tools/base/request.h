@@ -60,6 +60,8 @@
 #define OPT_RESUME          (UINT64_C(1) << 45)
 #define OPT_RETRIES         (UINT64_C(1) << 46)
 #define OPT_SHOW_COMMANDS   (UINT64_C(1) << 47)
+#define OPT_PATH            (UINT64_C(1) << 48)
+#define OPT_TAKE            (UINT64_C(1) << 49)
 
 /* A command line that has passed every check of form, with defaults filled in. */
 struct request {
@@ -81,6 +83,7 @@ struct request {
 	int64_t mode;
 	int64_t jobs;
 	int64_t max_args;
+	int64_t permits; /* that sem run takes */
 	int64_t retries;
 	int64_t status;
 	int64_t conflict_status;
@@ -102,9 +105,10 @@ static inline unsigned flag_if(const struct request *request, uint64_t option, u
 	return given(request, option) ? flag : 0;
 }
 
-static inline unsigned owner_flag(const struct request *request)
+/* For every call that takes a name. */
+static inline unsigned name_flags(const struct request *request)
 {
-	return flag_if(request, OPT_ANY_OWNER, WG_ANY_OWNER);
+	return flag_if(request, OPT_ANY_OWNER, WG_ANY_OWNER) | flag_if(request, OPT_PATH, WG_PATH);
 }
 
 #endif

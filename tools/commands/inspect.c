@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "commands/commands.h"
+#include "objects/naming.h"
 #include "output/details.h"
 #include "output/error.h"
 #include "output/json.h"
@@ -13,7 +14,7 @@
 int cmd_count(const struct request *request)
 {
 	wg_status *status = NULL;
-	int result = wg_stat(request->names[0], &status);
+	int result = stat_object(request->names[0], &status);
 
 	if (result == 0 && status->type == WG_TYPE_MUTEX)
 		result = -EPROTOTYPE;
@@ -67,7 +68,7 @@ int cmd_status(const struct request *request)
 {
 	const char *name = request->names[0];
 	wg_status *status;
-	int result = wg_stat(name, &status);
+	int result = stat_object(name, &status);
 
 	if (result != 0)
 		return fail_object(name, ANY_TYPE, result);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "commands/commands.h"
+#include "objects/naming.h"
 #include "objects/retry.h"
 #include "objects/unique.h"
 #include "output/error.h"
@@ -29,7 +30,7 @@ static int fail_in_use(const char *name)
 
 static int replace(const struct request *request)
 {
-	int result = wg_unlink_unused(request->names[0], owner_flag(request));
+	int result = wg_unlink_unused(request->names[0], name_flags(request));
 
 	if (result != 0 && result != -ENOENT)
 		return result;
@@ -39,12 +40,13 @@ static int replace(const struct request *request)
 
 static int create_unique(const struct request *request)
 {
-	char name[WG_NAME_MAX + 1];
+	char name[PATH_MAX];
+	const size_t longest =
+		(names_are_paths() ? PATH_MAX - 1 : WG_NAME_MAX) - 1 - UNIQUE_SUFFIX_LENGTH;
 	struct object object;
 
-	if (strlen(request->names[0]) > UNIQUE_PREFIX_MAX)
-		return fail("the prefix is too long for --unique (use at most %d bytes)",
-		            UNIQUE_PREFIX_MAX);
+	if (strlen(request->names[0]) > longest)
+		return fail("the prefix is too long for --unique (use at most %zu bytes)", longest);
 
 	int result = create_unique_object(&object, request, request->names[0],
 	                                  initial_count(request), name);
@@ -58,7 +60,7 @@ static int create_unique(const struct request *request)
 		return 0;
 	/* Nobody knows the name, so nobody would ever remove it. */
 	result = fail_output(errno);
-	wg_unlink(name);
+	unlink_object(name);
 	return result;
 }
 
@@ -89,8 +91,8 @@ int cmd_create(const struct request *request)
 
 static int remove_one(const struct request *request, const char *name)
 {
-	int result = given(request, OPT_FORCE) ? wg_unlink(name)
-	                                       : wg_unlink_unused(name, owner_flag(request));
+	int result = given(request, OPT_FORCE) ? unlink_object(name)
+	                                       : wg_unlink_unused(name, name_flags(request));
 
 	if (result == -EBUSY && !given(request, OPT_FORCE))
 		return fail_in_use(name);
@@ -118,23 +120,29 @@ static bool is_not_garbage(int result)
 	       result == -EBADMSG || result == -EPROTONOSUPPORT;
 }
 
+static int collect(const struct request *request, const char *name)
+{
+	const unsigned flags = name_flags(request) | flag_if(request, OPT_ALL, WG_COLLECT_ALL) |
+	                       flag_if(request, OPT_DRY_RUN, WG_DRY_RUN);
+	const int result = wg_collect(name, request->age_ns, flags);
+
+	if (result == 0 && given(request, OPT_DRY_RUN))
+		print_name_line(name);
+	return result == 0 || is_not_garbage(result) ? 0 : fail_object(name, ANY_TYPE, result);
+}
+
 int cmd_gc(const struct request *request)
 {
-	unsigned flags = owner_flag(request) | flag_if(request, OPT_ALL, WG_COLLECT_ALL) |
-	                 flag_if(request, OPT_DRY_RUN, WG_DRY_RUN);
-	char **names;
-	int result = wg_list(&names);
+	char **listed = NULL;
+	const int result = request->name_count ? 0 : wg_list(&listed);
 	int status = 0;
 
 	if (result != 0)
 		return fail_directory(result);
-	for (char **name = names; *name; name++) {
-		result = wg_collect(*name, request->age_ns, flags);
-		if (result == 0 && given(request, OPT_DRY_RUN))
-			print_name_line(*name);
-		else if (result != 0 && !is_not_garbage(result))
-			status = fail_object(*name, ANY_TYPE, result);
+	for (size_t i = 0; listed ? listed[i] != NULL : i < request->name_count; i++) {
+		if (collect(request, listed ? listed[i] : request->names[i]) != 0)
+			status = EXIT_ERROR;
 	}
-	wg_list_free(names);
+	wg_list_free(listed);
 	return status;
 }

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "commands/commands.h"
+#include "objects/naming.h"
 #include "objects/object.h"
 #include "output/error.h"
 
@@ -11,7 +12,7 @@
 static int print_limit(const char *name)
 {
 	wg_status *status = NULL;
-	int result = wg_stat(name, &status);
+	int result = stat_object(name, &status);
 
 	if (result == 0 && status->type != WG_TYPE_GROUP)
 		result = -EPROTOTYPE;

@@ -19,6 +19,7 @@
 #include "children/descriptors.h"
 #include "commands/commands.h"
 #include "jobs/nesting.h"
+#include "objects/naming.h"
 #include "output/details.h"
 #include "output/error.h"
 #include "output/progress.h"
@@ -81,7 +82,7 @@ static bool was_replaced(const struct member *member)
 {
 	wg_status *status = NULL;
 	const bool found =
-		wgp_glance(member->group).is_removed && wg_stat(member->name, &status) == 0;
+		wgp_glance(member->group).is_removed && stat_object(member->name, &status) == 0;
 
 	wg_status_free(status);
 	return found;
@@ -357,7 +358,7 @@ static int open_members(const struct wait *wait)
 
 		member->name = wait->request->names[i];
 
-		int result = wg_open(member->name, owner_flag(wait->request), 0, 0, &member->group);
+		int result = wg_open(member->name, name_flags(wait->request), 0, 0, &member->group);
 
 		if (result != 0)
 			return fail_object(member->name, WG_TYPE_GROUP, result);

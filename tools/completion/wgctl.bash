@@ -64,6 +64,10 @@ _wgctl_offer_value() {
 
 _wgctl_offer_name() {
 	local type=()
+	if [[ " ${words[*]} " == *' --path '* ]]; then
+		compopt -o default
+		return
+	fi
 	case ${command[*]} in
 	list | ls | gc) return ;;
 	add | done | wait | run | each | limit | join | leave | cancel | clear) type=(--type group) ;;

@@ -7,6 +7,7 @@
 #include <waitgroup-private.h>
 
 #include "jobs/label.h"
+#include "objects/naming.h"
 #include "objects/retry.h"
 #include "objects/unique.h"
 #include "output/error.h"
@@ -60,5 +61,5 @@ void work_record_failure(const struct work *work)
 void work_remove_group(const struct work *work)
 {
 	if (!work->request->group_name && !wgp_glance(work->object.group).is_removed)
-		wg_unlink(work->name);
+		unlink_object(work->name);
 }

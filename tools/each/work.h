@@ -3,6 +3,8 @@
 #ifndef WGCTL_WORK_H
 #define WGCTL_WORK_H
 
+#include <limits.h>
+
 #include "each/log.h"
 #include "each/pattern.h"
 #include "objects/object.h"
@@ -14,7 +16,7 @@ struct work {
 	struct list list;
 	struct log log;
 	struct object object;
-	char name[WG_NAME_MAX + 1]; /* of the group */
+	char name[PATH_MAX]; /* of the group */
 };
 
 /* Opens or makes the group, and sets its limit. Returns 0, or complains and returns EXIT_ERROR. */

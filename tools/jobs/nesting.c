@@ -11,6 +11,7 @@
 
 #include "base/procfs.h"
 #include "children/descriptors.h"
+#include "objects/naming.h"
 #include "output/error.h"
 
 #define ANCESTORS_MAX 256
@@ -22,11 +23,13 @@ struct ancestors {
 /* Every container has a PID 1, so a holder of that number is ours only if ours has the object. */
 static bool init_has_mapped(const char *name)
 {
-	char line[1024], file[WG_NAME_MAX + sizeof("/wg.\n")];
+	const struct object_path path = path_of_object(name);
+	const char *const slash = strrchr(path.text, '/');
+	const char *const file = slash ? slash : path.text;
+	char line[1024];
 	FILE *maps = fopen("/proc/1/maps", "re");
 	bool found = false;
 
-	snprintf(file, sizeof(file), "/wg.%s", name + (*name == '/'));
 	while (maps && !found && fgets(line, sizeof(line), maps))
 		found = strstr(line, file) != NULL;
 	if (maps)

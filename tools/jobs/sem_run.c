@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* sem run: a command that runs while wgctl holds a permit. */
+/* sem run: a command that runs while wgctl holds a permit, or several. */
+#include <errno.h>
 #include <inttypes.h>
 #include <waitgroup-private.h>
 
@@ -12,7 +13,17 @@
 #include "output/refusal.h"
 #include "output/text.h"
 
-/* Returns EXIT_ERROR, having complained, if -j disagrees with the semaphore. */
+/* Posts can raise the number above that at creation. */
+static int64_t count_permits(const wg_status *status)
+{
+	int64_t permits = status->count;
+
+	for (size_t i = 0; i < status->holder_count; i++)
+		permits += status->holders[i]->count;
+	return permits > status->initial ? permits : status->initial;
+}
+
+/* Returns EXIT_ERROR, having complained, if -j or --permits disagrees with the semaphore. */
 static int check_permits(const struct request *request, wg_sem *sem)
 {
 	wg_status *status;
@@ -20,29 +31,50 @@ static int check_permits(const struct request *request, wg_sem *sem)
 
 	if (result != 0)
 		return result;
-	if (status->initial != request->jobs)
+	if (given(request, OPT_PERMITS) && status->initial != request->jobs)
 		result = fail("'%s' was created with %" PRId32 " permit%s, not %" PRId64
 		              " (drop -j, or remove it first)",
 		              request->names[0], status->initial, plural((uint64_t)status->initial),
 		              request->jobs);
+	else if (request->permits > 1 && status->initial > 0 &&
+	         request->permits > count_permits(status))
+		result = fail("'%s' has only %" PRId64 " permit%s in all, so %" PRId64
+		              " would never come (lower --permits)",
+		              request->names[0], count_permits(status),
+		              plural((uint64_t)count_permits(status)), request->permits);
 	wg_status_free(status);
 	return result;
 }
 
-static int acquire(void *sem, int64_t timeout_ns)
+struct taking {
+	wg_sem *sem;
+	int32_t permits;
+};
+
+static int acquire(void *context, int64_t timeout_ns)
 {
-	return wg_sem_acquire(sem, timeout_ns, 0);
+	const struct taking *taking = context;
+
+	return wg_sem_acquire_many(taking->sem, taking->permits, timeout_ns, 0);
 }
 
 static int try_to_acquire(const struct request *request, int64_t deadline, struct object *object)
 {
-	int result = object_open(object, request, WG_TYPE_SEM, WG_CREATE, request->jobs);
+	/* A semaphore that is too small for its first job is not made. */
+	const bool may_create = request->permits <= request->jobs;
+	int result = object_open(object, request, WG_TYPE_SEM, may_create ? WG_CREATE : 0,
+	                         request->jobs);
+	struct taking taking = {object->sem, (int32_t)request->permits};
 
-	if (result == 0 && given(request, OPT_PERMITS))
+	if (result == -ENOENT && !may_create)
+		return fail("'%s' would be created with fewer than %" PRId64
+		            " permits (say how many it has with -j)",
+		            request->names[0], request->permits);
+	if (result == 0 && (given(request, OPT_PERMITS) || request->permits > 1))
 		result = check_permits(request, object->sem);
 	if (result != 0)
 		return result;
-	return await_turn(request, object, deadline, acquire, NULL, object->sem);
+	return await_turn(request, object, deadline, acquire, NULL, &taking);
 }
 
 static struct ending run_with_permit(const struct request *request, const struct object *object)
@@ -55,7 +87,8 @@ static struct ending run_with_permit(const struct request *request, const struct
 	if (ending.status == 0)
 		ending = run_with_loan(request, object);
 
-	int result = ending.killed ? 0 : wg_sem_release(object->sem);
+	int result =
+		ending.killed ? 0 : wg_sem_release_many(object->sem, (int32_t)request->permits);
 
 	if (result < 0)
 		ending.status = report_sem_result(name, result);

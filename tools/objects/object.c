@@ -9,7 +9,7 @@ int object_open(struct object *object, const struct request *request, enum wg_ty
 	mode_t mode = (mode_t)request->mode;
 
 	*object = (struct object){0};
-	flags |= owner_flag(request);
+	flags |= name_flags(request);
 	if (type == WG_TYPE_MUTEX)
 		return wg_mutex_open(name, flags, mode, &object->mutex);
 	if (type == WG_TYPE_SEM)

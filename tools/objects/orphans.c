@@ -19,6 +19,7 @@
 #include <waitgroup-private.h>
 
 #include "base/procfs.h"
+#include "objects/naming.h"
 
 struct search {
 	const wg_status *status;
@@ -146,13 +147,13 @@ static void find_gone_lenders(struct search *search, int fd)
 struct orphans *orphans_find(const char *name, const wg_status *status)
 {
 	struct search search = {.status = status};
-	char path[PATH_MAX];
 
 	if (!status->holder_count)
 		return NULL;
-	snprintf(path, sizeof(path), "%s/wg.%s", wg_directory(), name);
 
-	int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+	const struct object_path path = path_of_object(name);
+	int fd = open(path.text,
+	              O_RDONLY | O_CLOEXEC | O_NONBLOCK | (names_are_paths() ? 0 : O_NOFOLLOW));
 
 	if (fd < 0)
 		return NULL;

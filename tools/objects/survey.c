@@ -6,11 +6,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "objects/naming.h"
+
 static struct entry read_entry(const char *name)
 {
 	struct entry entry = {.name = name};
 
-	entry.error = wg_stat(name, &entry.status);
+	entry.error = stat_object(name, &entry.status);
 	if (entry.error != 0)
 		entry.status = NULL;
 	if (entry.error == -EIDRM)

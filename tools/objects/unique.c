@@ -24,11 +24,10 @@ static void draw_suffix(char *text, size_t length)
 }
 
 int create_unique_object(struct object *object, const struct request *request, const char *prefix,
-                         int64_t count, char name[WG_NAME_MAX + 1])
+                         int64_t count, char name[PATH_MAX])
 {
 	const char *const names[] = {name};
-	const int length = snprintf(name, WG_NAME_MAX + 1, "%.*s.%*s", UNIQUE_PREFIX_MAX, prefix,
-	                            UNIQUE_SUFFIX_LENGTH, "");
+	const int length = snprintf(name, PATH_MAX, "%s.%*s", prefix, UNIQUE_SUFFIX_LENGTH, "");
 	struct request named = *request;
 	int result = -EEXIST;
 

@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "base/suggest.h"
+#include "objects/naming.h"
 #include "output/text.h"
 
 static const char *command_name = "";
@@ -160,7 +161,7 @@ static int fail_mismatch(const char *name, enum wg_type type, int error)
 {
 	wg_status *found = NULL;
 
-	if (wg_stat(name, &found) != 0)
+	if (stat_object(name, &found) != 0)
 		found = NULL;
 	if (error == -EPROTOTYPE)
 		complain("'%s' is %s%s, not a %s (choose another name, or remove it)", name,
@@ -170,6 +171,10 @@ static int fail_mismatch(const char *name, enum wg_type type, int error)
 		complain("'%s': permission denied: it belongs to uid %u and has mode %04o "
 		         "(sharing takes --any-owner and write access)",
 		         name, (unsigned)found->uid, (unsigned)found->mode);
+	else if (names_are_paths())
+		complain("'%s': permission denied (check its owner and mode, and those of its "
+		         "directory)",
+		         name);
 	else
 		complain("'%s': permission denied (check its owner and mode, and those of " QUOTED
 		         ")",
@@ -182,7 +187,7 @@ static bool has_type(const char *name, enum wg_type type)
 {
 	wg_status *status;
 
-	if (wg_stat(name, &status) != 0)
+	if (stat_object(name, &status) != 0)
 		return false;
 
 	bool matches = type == ANY_TYPE || status->type == type;
@@ -214,15 +219,39 @@ static int fail_missing(const char *name, enum wg_type type)
 	return EXIT_ERROR;
 }
 
+/* With --path, a file is the user's own, and is never suggested for removal. */
+static const char *remedy_for_path(int errnum)
+{
+	switch (errnum) {
+	case ENOENT:
+	case ENOTDIR:
+	case ELOOP:
+	case ENAMETOOLONG:
+	case EINVAL:
+		return "check the path";
+	case EBADMSG:
+		return "give the object a file of its own, which wgctl creates";
+	case EREMOTE:
+	case EROFS:
+		return "choose a path on a local, writable filesystem";
+	default:
+		return NULL;
+	}
+}
+
 int fail_object(const char *name, enum wg_type type, int error)
 {
-	int directory = directory_error();
+	int directory = names_are_paths() ? 0 : directory_error();
 	const char *reason;
 
 	if (directory != 0)
 		return fail_directory(directory);
 	if ((error == -EINVAL || error == -EOPNOTSUPP) && wg_backend(&reason) < 0)
 		return fail_backend(reason);
+	if (names_are_paths() && remedy_for_path(-error))
+		return fail(QUOTED ": %s (%s)", name,
+		            error == -ENOENT ? strerror(ENOENT) : wg_strerror(error),
+		            remedy_for_path(-error));
 	switch (-error) {
 	case ENOENT:
 		return fail_missing(name, type);

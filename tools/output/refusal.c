@@ -6,6 +6,7 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
+#include "objects/naming.h"
 #include "output/details.h"
 #include "output/error.h"
 #include "output/text.h"
@@ -15,7 +16,7 @@ int report_no_turn(const char *name, const char *what)
 	wg_status *status;
 
 	complain("'%s': %s", name, what);
-	if (wg_stat(name, &status) == 0) {
+	if (stat_object(name, &status) == 0) {
 		print_tasks(stderr, status);
 		print_holders(stderr, name, status);
 		wg_status_free(status);

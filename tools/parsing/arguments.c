@@ -5,6 +5,7 @@
  */
 #include "parsing/arguments.h"
 
+#include <limits.h>
 #include <string.h>
 
 #include "base/clock.h"
@@ -153,14 +154,42 @@ static int read_command(struct parser *parser, const char *word)
 	return refuse_command(parser->commands, parser->family, word);
 }
 
+/* A command that runs no program may have its options after its names. */
+static bool takes_paths(const struct parser *parser)
+{
+	const enum operands operands = parser->request->command->operands;
+	const bool may_follow =
+		!parser->options_ended && operands != PROGRAM_AND_ITEMS &&
+		(operands != NAME_AND_PROGRAM || given(parser->request, OPT_PID | OPT_SHELL_LINE));
+
+	for (char **word = parser->next; may_follow && *word && strcmp(*word, "--") != 0; word++) {
+		if (strcmp(*word, "--path") == 0)
+			return true;
+	}
+	return given(parser->request, OPT_PATH);
+}
+
+static int check_name(const struct parser *parser, const char *word, const char **name)
+{
+	if (takes_paths(parser)) {
+		*name = word;
+		return *word && strlen(word) < PATH_MAX
+		               ? 0
+		               : fail("path " QUOTED " is %s (give the path of a file)", word,
+		                      *word ? "too long" : "empty");
+	}
+
+	const char *cause = parse_name(word, name);
+
+	return cause ? refuse_name(word, cause) : 0;
+}
+
 static int read_name(struct parser *parser, const char *word)
 {
-	const char *cause = parse_name(word, &parser->names[parser->request->name_count]);
+	const int status = check_name(parser, word, &parser->names[parser->request->name_count]);
 
-	if (cause)
-		return refuse_name(word, cause);
-	parser->request->name_count++;
-	return 0;
+	parser->request->name_count += status == 0;
+	return status;
 }
 
 /* Everything after the name belongs to the program, but for flock's -c LINE in its place. */
@@ -253,6 +282,7 @@ static int read_operand(struct parser *parser, const char *word, const char *dur
 	if (operands == NAME_AND_PROGRAM && !request->name_count)
 		return read_name_and_program(parser, word, duration);
 	if (operands == SOME_NAMES || operands == ANY_NAMES ||
+	    (operands == NO_OPERANDS && takes_paths(parser)) ||
 	    (operands != NO_OPERANDS && !request->name_count))
 		return read_name(parser, word);
 	if (request->has_number ||
@@ -311,6 +341,7 @@ int parse_arguments(const struct command *commands, int argc, char **argv, struc
 		.mode = 0600,
 		.jobs = 1,
 		.max_args = 1,
+		.permits = 1,
 		.timeout_ns = WG_FOREVER,
 		.age_ns = 3600 * SECOND,
 		.time_limit_ns = WG_FOREVER,
@@ -339,6 +370,12 @@ int parse_arguments(const struct command *commands, int argc, char **argv, struc
 	if (!request->name_count && operands != NO_OPERANDS && operands != ANY_NAMES &&
 	    operands != PROGRAM_AND_ITEMS)
 		return fail_usage("no name given");
+	if (given(request, OPT_PATH) && !request->name_count && !request->group_name)
+		return fail("--path needs a file%s (give one, or drop --path)",
+		            operands == PROGRAM_AND_ITEMS ? " as --name" : "");
+	if (request->group_name &&
+	    check_name(&parser, request->group_name, &request->group_name) != 0)
+		return EXIT_ERROR;
 
 	int status = options_check_conflicts(request);
 

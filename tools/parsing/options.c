@@ -11,7 +11,6 @@
 #include "output/error.h"
 #include "output/text.h"
 #include "parsing/parse.h"
-#include "parsing/slips.h"
 
 const struct option options[] = {
 	{OPT_TYPE, GENERAL, 0, "--type", "TYPE", "group, mutex, sem or locks"},
@@ -52,6 +51,7 @@ const struct option options[] = {
 	{OPT_LIMIT, STARTING, 'j', "--jobs", "N",
          "N tasks at once (0: any), or cores +N, -N or N%"},
 	{OPT_PERMITS, STARTING, 'j', "--jobs", "N", "N permits (default 1), or cores +N, -N or N%"},
+	{OPT_TAKE, STARTING, 0, "--permits", "N", "take N permits at once (default 1)"},
 	{OPT_NONBLOCK, STARTING, 'n', "--nonblock", NULL, "give up at once if the lock is taken"},
 	{OPT_NONBLOCK, STARTING, 0, "--nonblocking", NULL, NULL},
 	{OPT_NONBLOCK, STARTING, 0, "--nb", NULL, NULL},
@@ -77,6 +77,7 @@ const struct option options[] = {
          "print the output in one piece at the end"},
 
 	{OPT_DIR, COMMON, 0, "--dir", "DIR", "keep objects in DIR, as WG_DIR does"},
+	{OPT_PATH, COMMON, 0, "--path", NULL, "take each name for the path of a file"},
 	{OPT_ANY_OWNER, COMMON, 0, "--any-owner", NULL, "accept an object that another user owns"},
 	{OPT_HELP, COMMON, 'h', "--help", NULL, "print this help"},
 	{OPT_VERSION, COMMON, 'V', "--version", NULL, "print the version, and how deaths are seen"},
@@ -179,13 +180,6 @@ int store_jobs(const char *what, const char *text, int64_t min, int64_t *jobs)
 	            what, text, cause);
 }
 
-static int store_name(const char *text, const char **name)
-{
-	const char *cause = parse_name(text, name);
-
-	return cause ? refuse_name(text, cause) : 0;
-}
-
 /* 0 means "no limit" to timeout(1) and "at once" to --timeout, so neither is guessed. */
 static const char *parse_time_limit(const char *text, int64_t *ns)
 {
@@ -236,7 +230,10 @@ int option_store(struct request *request, const struct option *option, char *val
 	case OPT_RETRIES:
 		return store_number(option->name, value, 0, INT32_MAX, &request->retries);
 	case OPT_NAME:
-		return store_name(value, &request->group_name);
+		request->group_name = value;
+		return 0;
+	case OPT_TAKE:
+		return store_number(option->name, value, 1, INT32_MAX, &request->permits);
 	case OPT_LOG:
 		request->log = value;
 		return check(option, value, *value ? NULL : "is empty", "a file's path");

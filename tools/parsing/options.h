@@ -6,7 +6,7 @@
 #include "parsing/command.h"
 
 /* Every command takes these, before its own name too. */
-#define COMMON_OPTIONS (OPT_DIR | OPT_ANY_OWNER | OPT_HELP | OPT_VERSION)
+#define COMMON_OPTIONS (OPT_DIR | OPT_PATH | OPT_ANY_OWNER | OPT_HELP | OPT_VERSION)
 
 /* --help prints the options under these headings. */
 enum section { GENERAL, STARTING, STOPPING, STREAMS, COMMON, SECTIONS };

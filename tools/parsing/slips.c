@@ -93,7 +93,8 @@ int refuse_name(const char *word, const char *cause)
 	if (ends_in_return(word))
 		return refuse_line_ending(word);
 	if (slash && slash != word && !parse_name(slash, &last))
-		return fail("name " QUOTED " contains a slash (a name is not a path: try '%s')",
+		return fail("name " QUOTED
+		            " contains a slash (a name is not a path: try '%s', or --path)",
 		            word, last);
 	return fail("name " QUOTED " %s (use 1 to %d bytes, with no '/' or control byte)", word,
 	            cause, WG_NAME_MAX);

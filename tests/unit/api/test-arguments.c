@@ -18,31 +18,36 @@ static void expect_flag_refused(unsigned flag)
 	wg_mutex *no_mutex;
 	wg_sem *no_sem;
 
-	if (!(flag & (WG_CREATE | WG_EXCL | WG_RDONLY | WG_ANY_OWNER))) {
+	if (!(flag & (WG_CREATE | WG_EXCL | WG_RDONLY | WG_ANY_OWNER | WG_PATH))) {
 		expect_invalid(wg_open("new", WG_CREATE | flag, 0600, 0, &no_group));
 		expect_invalid(wg_mutex_open("new", WG_CREATE | flag, 0600, &no_mutex));
 		expect_invalid(wg_sem_open("new", WG_CREATE | flag, 0600, 0, &no_sem));
 	}
 	if (!(flag & (WG_INTERRUPTIBLE | WG_FAIL_FAST | WG_ON_CANCEL)))
 		expect_invalid(wg_timedwait(group, 0, flag));
-	if (!(flag & (WG_INTERRUPTIBLE | WG_CLAIM))) {
+	if (!(flag & (WG_INTERRUPTIBLE | WG_CLAIM | WG_FAIL_FAST))) {
 		expect_invalid(wg_join(group, LABEL, 0, flag, &task));
 		expect_invalid(wg_fork(group, LABEL, 0, flag, &task));
 	}
 	if (!(flag & (WG_INTERRUPTIBLE | WG_SHARED)))
 		expect_invalid(wg_mutex_timedlock(mutex, 0, flag));
-	if (!(flag & (WG_INTERRUPTIBLE | WG_FAIL_FAST)))
+	if (!(flag & (WG_INTERRUPTIBLE | WG_FAIL_FAST))) {
 		expect_invalid(wg_cell_wait(&cell, 0, flag));
+		expect_invalid(wg_wait_for_cancel(group, 0, flag));
+	}
 	if (flag != WG_INTERRUPTIBLE) {
 		expect_invalid(wg_sem_wait(sem, 0, flag));
 		expect_invalid(wg_sem_acquire(sem, 0, flag));
+		expect_invalid(wg_sem_acquire_many(sem, 1, 0, flag));
 		expect_invalid(wg_waitset_next(set, 0, flag, &cookie, &result));
 	}
 	if (!(flag & (WG_FAIL_FAST | WG_ON_CANCEL)))
 		expect_invalid(wg_waitset_add(set, group, flag, NULL));
-	if (flag != WG_ANY_OWNER)
+	if (flag != WG_SHARED)
+		expect_invalid(wg_waitset_lock(set, mutex, flag, NULL));
+	if (!(flag & (WG_ANY_OWNER | WG_PATH)))
 		expect_invalid(wg_unlink_unused(GROUP, flag));
-	if (!(flag & (WG_ANY_OWNER | WG_COLLECT_ALL | WG_DRY_RUN)))
+	if (!(flag & (WG_ANY_OWNER | WG_COLLECT_ALL | WG_DRY_RUN | WG_PATH)))
 		expect_invalid(wg_collect(GROUP, 0, flag));
 }
 

@@ -16,12 +16,12 @@ static inline int do_cancel(void)
 
 static inline int await_cancel(void)
 {
-	return wgp_await_failure(group, WG_FOREVER, 0);
+	return wg_wait_for_cancel(group, WG_FOREVER, 0);
 }
 
 static inline int await_failure(void)
 {
-	return wgp_await_failure(group, WG_FOREVER, WG_FAIL_FAST);
+	return wg_wait_for_cancel(group, WG_FOREVER, WG_FAIL_FAST);
 }
 
 static inline int wait_on_cancel(void)

@@ -62,7 +62,8 @@ TEST(cancel_reaches_those_blocked_although_a_clear_follows, BACKENDS)
 	expect_ok(wg_clear(group));
 	for (int i = 1; i < LENGTH(blocked); i++) {
 		resume(blocked[i]);
-		expect_eq(result_of(blocked[i]), -ECANCELED);
+		/* The last one waits for the cancel itself. */
+		expect_eq(result_of(blocked[i]), i < LENGTH(blocked) - 1 ? -ECANCELED : 0);
 	}
 }
 
@@ -94,8 +95,8 @@ TEST(bad_requests_are_refused_and_record_nothing, ONCE)
 	expect_eq(wg_cancel(NULL, NULL), -EINVAL);
 	expect_eq(wg_canceled(NULL), -EINVAL);
 	expect_eq(wg_cancel(reader, NULL), -EBADF);
-	expect_eq(wgp_await_failure(reader, 0, 0), -EBADF);
-	expect_eq(wgp_await_failure(group, 0, WG_CLAIM), -EINVAL);
+	expect_eq(wg_wait_for_cancel(reader, 0, 0), -EBADF);
+	expect_eq(wg_wait_for_cancel(group, 0, WG_CLAIM), -EINVAL);
 	expect_eq(wgp_fail_launch(group, NULL, 0, 0), -EINVAL);
 	expect_eq(wg_join(group, NULL, 0, WG_FAIL_FAST, &task), -EINVAL);
 	expect_eq(wg_fork(group, NULL, 0, WG_FAIL_FAST, &task), -EINVAL);
@@ -142,7 +143,7 @@ TEST(failure_that_is_only_in_the_journal_ends_a_fail_fast_wait, BACKENDS)
 	shared->journal.step = WGI_STEP_REDO;
 	expect_eq(wg_timedwait(group, 0, WG_FAIL_FAST), -ECANCELED);
 	expect_eq(do_wait_fail_fast(), -ECANCELED);
-	expect_eq(await_failure(), -ECANCELED);
+	expect_ok(await_failure());
 	expect_ok(wg_done(group));
 	expect_eq(wg_wait(group), -ECANCELED);
 }
@@ -260,7 +261,7 @@ TEST(full_directory_with_every_seat_taken_still_hears_of_failures, BACKENDS)
 	eventually(shared->ledger.failed == 1);
 	expect_failure(0, getpid(), "job", 125);
 	expect_ok(do_cancel());
-	expect_eq(result_of(supervisor), -ECANCELED);
+	expect_ok(result_of(supervisor));
 	expect_eq(snapshot(GROUP)->failed, 2);
 }
 

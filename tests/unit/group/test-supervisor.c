@@ -24,16 +24,16 @@ TEST(supervisor_wakes_only_for_what_it_asked, BACKENDS)
 	expect_ok(do_join());
 	expect_ok(do_leave());
 	expect_eq(shared->on_failure, futexes[1]);
-	expect_eq(wgp_await_failure(group, BRIEFLY, WG_FAIL_FAST), -ETIMEDOUT);
+	expect_eq(wg_wait_for_cancel(group, BRIEFLY, WG_FAIL_FAST), -ETIMEDOUT);
 	expect_ok(do_join());
 	expect_ok(do_leave_failing());
 	expect(shared->on_failure != futexes[1]);
-	expect_eq(result_of(eager), -ECANCELED);
+	expect_ok(result_of(eager));
 	expect_eq(shared->on_cancel, futexes[0]);
 	expect(is_busy(patient));
 	expect_ok(do_cancel());
 	expect(shared->on_cancel != futexes[0]);
-	expect_eq(result_of(patient), -ECANCELED);
+	expect_ok(result_of(patient));
 }
 
 TEST(death_of_the_first_supervisor_reaches_the_rest_and_is_listed_first, BACKENDS)
@@ -50,12 +50,26 @@ TEST(death_of_the_first_supervisor_reaches_the_rest_and_is_listed_first, BACKEND
 		others[i] = block(process_after(join_fail_fast), await_failure);
 	kill_actor(first);
 	for (int i = 0; i < LENGTH(others); i++) {
-		expect_eq(result_of(others[i]), -EOWNERDEAD);
+		expect_ok(result_of(others[i]));
 		expect_ok(run(others[i], leave_stopped));
 	}
 	expect_failure(0, pid, LABEL, 0);
 	expect_reason(0, WG_REASON_NONE);
 	expect_reason(3, WG_REASON_STOPPED);
+}
+
+TEST(fail_fast_join_and_fork_are_refused_once_there_is_a_failure, ONCE)
+{
+	wg_task *refused = NULL;
+
+	make_group(0);
+	expect_ok(wg_join(group, LABEL, 0, WG_FAIL_FAST, &task));
+	expect_ok(do_leave_failing());
+	expect_eq(wg_join(group, LABEL, 0, WG_FAIL_FAST, &refused), -ECANCELED);
+	expect_eq(wg_fork(group, LABEL, 0, WG_FAIL_FAST, &refused), -ECANCELED);
+	expect(!refused);
+	expect_eq(wg_count(group), 0);
+	expect_ok(do_join());
 }
 
 TEST(supervisor_hears_of_a_cancel_that_was_cleared_since_its_join, ONCE)
@@ -64,9 +78,9 @@ TEST(supervisor_hears_of_a_cancel_that_was_cleared_since_its_join, ONCE)
 	expect_ok(join_fail_fast());
 	expect_ok(do_cancel());
 	expect_ok(wg_clear(group));
-	expect_eq(wgp_await_failure(group, 0, 0), -ECANCELED);
+	expect_ok(wg_wait_for_cancel(group, 0, 0));
 	expect_ok(wgp_leave(task, 0, WG_REASON_NONE));
-	expect_eq(wgp_await_failure(group, 0, 0), -ETIMEDOUT);
+	expect_eq(wg_wait_for_cancel(group, 0, 0), -ETIMEDOUT);
 }
 
 TEST(removal_ends_a_supervisors_sleep, ONCE)
@@ -87,7 +101,7 @@ TEST(fail_fast_join_is_refused_at_the_limit_and_after, BACKENDS)
 	actor *eager = block(new_process(), join_fail_fast);
 
 	expect_ok(wg_fail(group, LABEL, 1));
-	expect_eq(result_of(eager), -ECANCELED);
+	expect_ok(result_of(eager));
 	expect_ok(do_leave());
 	expect_ok(result_of(plain));
 	expect_eq(wgp_fork(group, LABEL, 0, WG_FAIL_FAST, &task), -ECANCELED);
@@ -109,7 +123,7 @@ TEST(first_failure_wakes_a_fail_fast_joiner_behind_a_plain_one, ONCE)
 	expect_ok(wg_fail(group, LABEL, 1));
 	expect(record->state != WGI_WAITER_ASLEEP);
 	resume(eager);
-	expect_eq(result_of(eager), -ECANCELED);
+	expect_ok(result_of(eager));
 	expect_ok(do_leave());
 }
 

@@ -21,7 +21,7 @@ static int unlock_in_table(void)
 
 static int supervise(void)
 {
-	return wgp_await_failure(group, WG_FOREVER, WG_FAIL_FAST);
+	return wg_wait_for_cancel(group, WG_FOREVER, WG_FAIL_FAST);
 }
 
 static const struct kind {
@@ -33,7 +33,7 @@ static const struct kind {
 	{lock_in_table, unlock_in_table, lock_in_table, WG_OWNER_DIED},
 	{do_acquire, do_release, do_acquire, 0},
 	{do_join, do_leave, do_join, 0},
-	{do_join, NULL, supervise, -EOWNERDEAD},
+	{do_join, NULL, supervise, 0},
 };
 
 static const struct kind *kind;

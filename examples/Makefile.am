@@ -3,9 +3,9 @@ check_PROGRAMS = ledger prefork queue
 dist_noinst_SCRIPTS = demo.sh workers.py
 
 if HAVE_LIBUV
-check_PROGRAMS += monitor
+check_PROGRAMS += tickets
 endif
-monitor_LDADD = $(LDADD) $(UV_LIBS)
+tickets_LDADD = $(LDADD) $(UV_LIBS)
 
 AM_CPPFLAGS = $(WG_CPPFLAGS) $(UV_CFLAGS)
 AM_CFLAGS = $(WG_CFLAGS) $(WG_STRICT_CFLAGS)

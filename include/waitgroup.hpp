@@ -706,25 +706,46 @@ public:
 		detail::check(wg_sem_post(native_handle(), permits));
 	}
 
-	void acquire(std::int32_t permits = 1)
+	void acquire()
+	{
+		detail::check(wg_sem_acquire(native_handle(), WG_FOREVER, 0));
+	}
+
+	[[nodiscard]] bool try_acquire()
+	{
+		return try_acquire_for(std::chrono::seconds(0));
+	}
+
+	template <class Rep, class Period>
+	[[nodiscard]] bool try_acquire_for(std::chrono::duration<Rep, Period> time)
+	{
+		return detail::in_time(wg_sem_acquire(native_handle(), detail::timeout(time), 0));
+	}
+
+	void release()
+	{
+		detail::check(wg_sem_release(native_handle()));
+	}
+
+	void acquire_many(std::int32_t permits)
 	{
 		detail::check(wg_sem_acquire_many(native_handle(), permits, WG_FOREVER, 0));
 	}
 
-	[[nodiscard]] bool try_acquire(std::int32_t permits = 1)
+	[[nodiscard]] bool try_acquire_many(std::int32_t permits)
 	{
-		return try_acquire_for(std::chrono::seconds(0), permits);
+		return try_acquire_many_for(permits, std::chrono::seconds(0));
 	}
 
 	template <class Rep, class Period>
-	[[nodiscard]] bool try_acquire_for(std::chrono::duration<Rep, Period> time,
-	                                   std::int32_t permits = 1)
+	[[nodiscard]] bool try_acquire_many_for(std::int32_t permits,
+	                                        std::chrono::duration<Rep, Period> time)
 	{
 		return detail::in_time(
 			wg_sem_acquire_many(native_handle(), permits, detail::timeout(time), 0));
 	}
 
-	void release(std::int32_t permits = 1)
+	void release_many(std::int32_t permits)
 	{
 		detail::check(wg_sem_release_many(native_handle(), permits));
 	}
@@ -761,6 +782,22 @@ public:
 	class reference
 	{
 	public:
+		reference(const reference &other) noexcept : reference(other.table_, other.index_)
+		{
+		}
+
+		/* The table's own never changes, or a swap would give one index another's lock. */
+		reference &operator=(const reference &other) noexcept
+		{
+			if (!is_kept_ && this != &other) {
+				table_ = other.table_;
+				index_ = other.index_;
+			}
+			return *this;
+		}
+
+		~reference() = default;
+
 		void lock()
 		{
 			table_->take(index_, WG_FOREVER);
@@ -791,12 +828,14 @@ public:
 	private:
 		friend class locks;
 
-		reference(table *owner, std::uint32_t index) noexcept : table_(owner), index_(index)
+		reference(table *owner, std::uint32_t index, bool is_kept = false) noexcept
+			: table_(owner), index_(index), is_kept_(is_kept)
 		{
 		}
 
 		table *table_;
 		std::uint32_t index_;
+		bool is_kept_;
 	};
 
 	locks(const location &where, std::uint32_t count, repair_function repair = {})
@@ -837,8 +876,7 @@ public:
 		detail::check(wg_locks_abandon(native_handle(), index));
 	}
 
-	/* A guard keeps the address of its lock, so references are made as needed, and then kept.
-	 */
+	/* A guard keeps the address of its lock, so each reference is made once, and kept. */
 	reference &operator[](std::uint32_t index)
 	{
 		table &own = state();
@@ -853,8 +891,10 @@ public:
 			auto fresh = std::make_unique<page>();
 
 			fresh->reserve(page_size);
-			for (std::uint32_t i = 0; i < page_size; i++)
+			for (std::uint32_t i = 0; i < page_size; i++) {
 				fresh->push_back({&own, index / page_size * page_size + i});
+				fresh->back().is_kept_ = true;
+			}
 			if (slot.compare_exchange_strong(found, fresh.get()))
 				found = fresh.release();
 		}
@@ -887,7 +927,7 @@ private:
 		std::unique_ptr<wg_locks, detail::deleter<wg_locks_close>> handle;
 		repair_function repair;
 		std::vector<std::atomic<page *>> pages;
-		reference beyond{this, UINT32_MAX}; /* locking it throws ERANGE */
+		reference beyond{this, UINT32_MAX, true}; /* locking it throws ERANGE */
 
 		~table()
 		{

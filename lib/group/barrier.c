@@ -20,9 +20,10 @@
  * counted, and it succeeds whatever else has happened. So all agree on whether a phase completed.
  * No phase completes without a running task, so one bit of the phase is enough for a tag.
  *
- * A tag also holds the number of failures when it was made, and is void after another. A clear
- * therefore cannot revive the arrival of a task that has yet to hear of the failure. A task may
- * also die after it has arrived, so whoever is about to complete a phase probes the owners.
+ * A tag also holds the number of failures that had been cleared when it was made, and is void once
+ * more have been. A clear therefore cannot revive the arrival of a task that has yet to hear of the
+ * failure. A task may also die after it has arrived, so whoever is about to complete a phase probes
+ * the owners.
  *
  * An arrival sleeps as a fail-fast wait does (wait.c), which finds the deaths. It has the end of
  * one task that it found missing wake everyone. If that task arrives instead, it does so for the
@@ -188,6 +189,17 @@ static int arrive(const struct wgi_task *task, int64_t timeout, unsigned flags)
 	return count_change(shared) == arrival.phase ? result : 0;
 }
 
+/*
+ * A leave reads `arriving` with the table locked, and we have set it. So a leave that has missed it
+ * holds that lock still, or is over.
+ */
+static void outwait_leaves(const struct wgi_handle *handle)
+{
+	while (wgi_lock_holder(atomic_load(&handle->segment.shared->lock.word)) ==
+	       handle->seat.owner)
+		wgi_sleep(WGI_MOMENT);
+}
+
 int wg_arrive(wg_task *task, int64_t timeout_ns, unsigned flags)
 {
 	if (!task || timeout_ns < 0 || (flags & ~WG_INTERRUPTIBLE))
@@ -195,16 +207,16 @@ int wg_arrive(wg_task *task, int64_t timeout_ns, unsigned flags)
 
 	struct wgi_task *const own = wgi_task_of(task);
 	struct wgi_handle *const handle = &own->group->handle;
+	int result = -EPERM;
 
-	if (!wgi_seat_is_taken(&handle->seat) || task != wgi_task_pointer(own) ||
-	    own->owner != handle->seat.owner)
+	if (!wgi_seat_is_taken(&handle->seat) || task != wgi_task_pointer(own))
 		return -EPERM;
-	if (atomic_exchange(&own->arriving, wgi_process_id()) == wgi_process_id())
+	if (wgi_process_is(atomic_exchange(&own->arriving, wgi_process_id())))
 		return -EALREADY;
-
-	const int result = arrive(own, timeout_ns, flags);
-
-	atomic_store(&own->arriving, 0);
+	outwait_leaves(handle);
+	if (task == wgi_task_pointer(own) && own->owner == handle->seat.owner)
+		result = arrive(own, timeout_ns, flags);
 	wgi_note_acquire(handle->segment.inode, 0);
+	atomic_store(&own->arriving, 0);
 	return result;
 }

@@ -11,10 +11,9 @@ struct wgi_task {
 	uint64_t owner;  /* 0 once it has left */
 	wgi_u64 leaving; /* its owner, while a thread is inside the leave; else 0 */
 	uint32_t index;
-	bool limited;         /* it joined under a limit */
-	_Atomic uint8_t uses; /* how many tasks have left it, modulo 256 */
-	wgi_u32 arriving; /* the id of the process while one of its threads is in wg_arrive(), or 0
-	                   */
+	bool limited;          /* it joined under a limit */
+	_Atomic uint8_t uses;  /* how many tasks have left it, modulo 256 */
+	wgi_u32 arriving;      /* the process's id while a thread is in wg_arrive(), or 0 */
 	struct wgi_task *next; /* in the group's list of all */
 	struct wgi_task *_Atomic next_spare;
 };

@@ -369,6 +369,11 @@ static inline int leave(wg_task *pointer, int status, enum wg_reason reason)
 		wgi_table_unlock(&table);
 		return -EPERM;
 	}
+	/* The arrival would go on writing to the record. barrier.c has the other side. */
+	if (wgi_unlikely(wgi_process_is(atomic_load(&task->arriving)))) {
+		wgi_table_unlock(&table);
+		return -EBUSY;
+	}
 	wgi_note_release(handle->segment.inode, 0);
 	/* The end of the task publishes this to a wg_close() that follows a wait. */
 	wgi_store_relaxed(&task->leaving, task->owner);

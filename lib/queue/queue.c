@@ -257,8 +257,10 @@ struct wgi_rank wgi_queue_rank(struct wgi_queue queue, struct wgi_waiter waiter,
 	for (uint32_t index = 0; index < top && (rank.ahead < limit || rank.is_front); index++) {
 		const struct wgi_waiter other = waiter_at(queue, index);
 
-		if (other.ticket == 0 || other.ticket >= waiter.ticket ||
-		    wgi_owner_is_known_dead(queue.segment, atomic_load(&other.record->owner)))
+		if (other.ticket == 0 || other.ticket >= waiter.ticket)
+			continue;
+		rank.has_earlier = true;
+		if (wgi_owner_is_known_dead(queue.segment, atomic_load(&other.record->owner)))
 			continue;
 		if (wgi_waiter_lease_left(other, now) == 0) {
 			rank.passes_untried |= is_worth_a_wake(other);
@@ -317,6 +319,20 @@ void wgi_queue_wake_first(struct wgi_queue queue)
 	do
 		first = wgi_queue_first(queue);
 	while (first.record && !wgi_waiter_wake(first) && may_search_on(&stop));
+}
+
+void wgi_queue_wake_late(struct wgi_queue queue, struct wgi_waiter waiter)
+{
+	const uint32_t top = top_of(queue);
+	const int64_t now = wgi_now();
+
+	for (uint32_t index = 0; index < top; index++) {
+		const struct wgi_waiter other = waiter_at(queue, index);
+
+		if (other.ticket != 0 && other.ticket < waiter.ticket &&
+		    wgi_waiter_lease_left(other, now) == 0 && is_worth_a_wake(other))
+			wgi_waiter_wake(other);
+	}
 }
 
 static struct front find_front(struct wgi_queue queue)

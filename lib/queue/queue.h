@@ -33,6 +33,7 @@ struct wgi_rank {
 	bool is_front;
 	struct wgi_waiter earliest; /* of those counted */
 	bool passes_untried; /* an earlier waiter has outrun its lease, but has had no wake */
+	bool has_earlier;    /* there is an earlier ticket, whatever has become of its waiter */
 };
 
 /* The record is NULL when there is no room for one. */
@@ -47,6 +48,8 @@ struct wgi_rank wgi_queue_rank(struct wgi_queue queue, struct wgi_waiter waiter,
 
 /* Goes on down the queue until a waiter answers. Async-signal-safe. */
 void wgi_queue_wake_first(struct wgi_queue queue);
+/* Wakes all who are ahead of a waiter, have outrun their leases, and have had no wake. */
+void wgi_queue_wake_late(struct wgi_queue queue, struct wgi_waiter waiter);
 /* Has the front check within WGI_POLL. */
 void wgi_queue_wake_front(struct wgi_queue queue);
 /* Returns how many answered. */

@@ -11,9 +11,10 @@
  * when there is something to take, costs only order.
  *
  * Terms. A wake is "answered" unless the kernel had no sleeper for it. The kernel keeps no dead or
- * stopped sleeper, but a waiter may also be just outside its sleep. A record's "lease" ends 10 ms
- * after its waiter's sleep will time out, or after a wake that it did not answer. One that has
- * answered, or is awake, may only be waiting for a busy processor, so its lease lasts 100 ms.
+ * stopped thread asleep, but a waiter may also be just outside its sleep, and io_uring answers for
+ * a stopped process. A record's "lease" ends 10 ms after its waiter's sleep will time out, or after
+ * a wake that it did not answer. One that has answered, or is awake, may only be waiting for a busy
+ * processor, so its lease lasts 100 ms.
  *
  *     state      meaning                                            set by
  *     AWAKE      it is about to read the object                     the waiter
@@ -53,6 +54,7 @@
  *     a sleeper                  its wake is not answered, and the next passes it: at once if a
  *                                probe finds it dead, and otherwise when its lease ends
  *     a waiter, just woken       the next finds its lease ended, at its own tick at the latest
+ *     a stopped ring's waiters   each answers, and is then like one that was just woken
  *     a waiter that starves      the next to be first clears `first_starves` when it leaves
  *     the whole front            the next finds that it is the front, within two ticks
  *     a waker, before its wake   the first waiter's tick stands in for the wake
@@ -67,6 +69,7 @@
 void wgi_stay_enter(struct wgi_stay *stay, uint64_t owner)
 {
 	stay->has_entered = true;
+	stay->is_earliest = false;
 	stay->owner = owner;
 	if (owner != 0 && !stay->park->ending)
 		stay->self = wgi_queue_enter(stay->queue, owner, wgi_now());
@@ -79,7 +82,12 @@ void wgi_stay_check(struct wgi_stay *stay)
 		return;
 	wgi_waiter_renew(stay->self, wgi_now() + WGI_QUEUE_TICK);
 	atomic_store(&stay->self.record->state, WGI_WAITER_AWAKE);
+	/* Thousands may each be first for a lock of one table, and a search reads all their
+	 * records. */
+	if (stay->is_earliest)
+		return;
 	stay->rank = wgi_queue_rank(stay->queue, stay->self, FAR_BACK);
+	stay->is_earliest = !stay->rank.has_earlier;
 }
 
 /* Whether a waiter ahead may still come for its turn. If so, our sleep ends with its lease. */
@@ -97,9 +105,10 @@ static bool gives_way_to(const struct wgi_stay *stay, struct wgi_waiter ahead)
 
 bool wgi_stay_has_turn(struct wgi_stay *stay)
 {
-	/* On a busy machine it may only be late for its tick. If so, it answers. */
+	/* Those may only be late for their ticks. They are woken together, so their leases overlap.
+	 */
 	if (stay->rank.passes_untried) {
-		wgi_queue_wake_first(stay->queue);
+		wgi_queue_wake_late(stay->queue, stay->self);
 		stay->rank = wgi_queue_rank(stay->queue, stay->self, WGI_ENTRIES_MAX);
 	}
 	/* Each time round, one more waiter is known to be dead. */

@@ -21,6 +21,7 @@ struct wgi_stay {
 	struct wgi_queue queue;
 	uint32_t wanted; /* how much room it waits for; 0 means 1 */
 	bool has_entered;
+	bool is_earliest; /* which it then stays */
 	uint64_t owner;
 	struct wgi_waiter self;
 	struct wgi_rank rank; /* as of the last check */

@@ -170,11 +170,11 @@
 #define WGI_BARRIER_CHANGE WGI_BIT(32)
 
 /*
- * An arrival: the failures so far << 2 | the phase's parity << 1 | 1. It is laid over the high half
- * of its task's pid field by exclusive or, so a join of any release begins with none.
+ * An arrival: the ledger's `cleared` << 2 | the phase's parity << 1 | 1. It is laid over the high
+ * half of its task's pid field by exclusive or, so a join of any release begins with none.
  */
-#define WGI_ARRIVAL(failed, phase) \
-	((uint64_t)((uint32_t)(failed) << 2 | (phase) % 2 << 1 | 1) << 32)
+#define WGI_ARRIVAL(cleared, phase) \
+	((uint64_t)((uint32_t)(cleared) << 2 | (phase) % 2 << 1 | 1) << 32)
 
 /* The vacancy futex: a count of wakes << 1 | sleepers. */
 #define WGI_VACANCY_SLEEPERS 1u
@@ -344,8 +344,7 @@ struct wgi_shared {
 	int64_t retired1;
 	wgi_u32 stamps; /* semaphore: the last stamp given out */
 	uint32_t retired2;
-	wgi_u32 first_starves; /* how much room the first waiter needs, once it must not be passed
-	                        */
+	wgi_u32 first_starves; /* the room that the first waiter needs, once it starves */
 	uint8_t reserved3[36];
 	wgi_u64 barrier;
 	uint8_t reserved6[56];

@@ -7,7 +7,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 #include <waitgroup.h>
 
@@ -52,40 +51,12 @@ static int make_absolute(const char *first, const char *second, const char *thir
 	return length < 0 ? -ENOMEM : 0;
 }
 
-/* A link of /proc can lead to a file that has no path here. The link itself is then kept. */
-static int follow_link(char **path)
-{
-	struct stat link, file, named;
-
-	if (lstat(*path, &link) < 0 || !S_ISLNK(link.st_mode) || stat(*path, &file) < 0)
-		return 0;
-
-	char *const real = realpath(*path, NULL);
-
-	if (!real && errno == ENOMEM) {
-		free(*path);
-		*path = NULL;
-		return -ENOMEM;
-	}
-	if (real && stat(real, &named) == 0 && named.st_dev == file.st_dev &&
-	    named.st_ino == file.st_ino) {
-		free(*path);
-		*path = real;
-	} else {
-		free(real);
-	}
-	return 0;
-}
-
 int wgi_name_path(const char *name, unsigned flags, char **path)
 {
 	if (!name || !*name)
 		return -EINVAL;
-	if (flags & WG_PATH) {
-		const int error = make_absolute(name, "", "", path);
-
-		return error ? error : follow_link(path);
-	}
+	if (flags & WG_PATH)
+		return make_absolute(name, "", "", path);
 	if (*name == '/')
 		name++;
 

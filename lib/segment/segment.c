@@ -206,7 +206,7 @@ static int open_existing(struct wgi_segment *segment, const struct wgi_open_requ
 
 	if (error && fd >= 0)
 		close(fd);
-	/* The caller may close the descriptor that the link stands for. */
+	/* A link, such as /dev/fd/3, may soon lead elsewhere, and is not the name to remove. */
 	if (!error && is_link) {
 		free(segment->path);
 		segment->path = NULL;

@@ -41,8 +41,9 @@
  *     GIVE                     c - n + 1      c - n + 1                                 c - n
  *
  * A live mover puts that right, but a killed one cannot. So while an owner of such a release lives,
- * permits move one at a time, and a taker that runs short gives back what it has. Permits can thus
- * be lost only if the mover is killed within a move, and that release comes by before any other.
+ * permits move one at a time, and a taker that runs short gives back what it has. One case is left.
+ * The mover is killed within a move, and a process of that release that had no seat at the time is
+ * the first to come by. The move's permits are then lost, all but one. None is ever invented.
  *
  * Model: tests/model/permit.pml, for one permit. Crash points: the semaphore scenarios in
  * tests/crash.

@@ -57,7 +57,7 @@ static int open_segment(struct wgi_segment *segment, const char *name,
 
 	if (error)
 		return error;
-	/* The name of a removed object may have a new one by now, but a descriptor never has. */
+	/* The name of a removed object may have a new one by now. A link may never have. */
 	for (bool tries_again = true; tries_again;) {
 		error = wgi_segment_open(segment, path, request);
 		if (error)

@@ -25,7 +25,8 @@
  *
  * A driver is started by the first wait that needs it, and joined when its last is detached. If
  * the host's own threads all exit before then, it ends the process, as the last of them would have.
- * It is killed or stopped with its process, and to others it is then like any such waiter.
+ * It is killed or stopped with its process. A ring's sleeps stay in the kernel during a stop, and
+ * queue/stay.c allows for that.
  */
 #include "waitset/driver.h"
 

@@ -3,8 +3,8 @@
 include $(top_srcdir)/tests/tap.am
 
 check_PROGRAMS = wgbench
-wgbench_SOURCES = bench.h commands.c death.c library.c main.c measure.c page.c primitives.c \
-	process.c queue.c rows.c team.c terminal.c wakes.c work.h
+wgbench_SOURCES = bench.h commands.c death.c grants.c library.c main.c measure.c page.c phases.c \
+	primitives.c process.c queue.c rows.c team.c terminal.c wakes.c work.h
 AM_CPPFLAGS = $(WG_CPPFLAGS)
 # The library is loaded at run time and called through pointers. Without a PLT, so are the peers.
 AM_CFLAGS = $(WG_CFLAGS) -fno-plt

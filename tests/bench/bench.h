@@ -32,6 +32,8 @@
 #define PLAIN_MUTEX  "pthread mutex"
 #define ROBUST_MUTEX "robust pthread mutex"
 #define RWLOCK       "pthread rwlock"
+#define BARRIER      "pthread barrier"
+#define BLOCKED_CALL "a blocked call"
 #define SYSV_UNDO    "SysV SEM_UNDO"
 
 enum manner {
@@ -108,12 +110,13 @@ extern struct settings {
 /* library.c. The library is loaded at run time, so wg_add() is called as wg.add(). */
 /* clang-format off */
 #define FUNCTIONS(X)                                                                               \
-	X(add) X(backend) X(clear) X(close) X(cond_signal) X(cond_wait) X(count) X(directory)      \
-	X(done) X(join) X(leave) X(locks_lock) X(locks_open) X(locks_unlock) X(mutex_consistent)   \
-	X(mutex_lock) X(mutex_open) X(mutex_rlock) X(mutex_runlock) X(mutex_unlock) X(open)        \
-	X(sem_acquire) X(sem_attach) X(sem_close) X(sem_open) X(sem_post) X(sem_release)           \
-	X(sem_wait) X(stat) X(status_free) X(strerror) X(timedwait) X(unlink) X(version) X(wait)   \
-	X(waitset_add) X(waitset_fd) X(waitset_new) X(waitset_next)
+	X(add) X(arrive) X(backend) X(clear) X(close) X(cond_signal) X(cond_wait) X(count)         \
+	X(directory) X(done) X(join) X(leave) X(locks_lock) X(locks_open) X(locks_unlock)          \
+	X(mutex_close) X(mutex_consistent) X(mutex_lock) X(mutex_open) X(mutex_rlock)              \
+	X(mutex_runlock) X(mutex_unlock) X(open) X(sem_acquire) X(sem_acquire_many) X(sem_attach)  \
+	X(sem_close) X(sem_open) X(sem_post) X(sem_release) X(sem_release_many) X(sem_wait)        \
+	X(stat) X(status_free) X(strerror) X(timedwait) X(unlink) X(version) X(wait)               \
+	X(waitset_add) X(waitset_fd) X(waitset_lock) X(waitset_new) X(waitset_next)
 /* clang-format on */
 #define POINTER_TO(name) __typeof__(wg_##name) *name; /* NOLINT(bugprone-macro-parentheses) */
 extern struct build {
@@ -124,7 +127,7 @@ extern struct build {
 
 #define TASKS_NAME "tasks"
 #define TEAM_NAME  "team" /* the object that a team works on */
-enum { TASKS_SEMAPHORE, VICTIM_SEMAPHORE, PERMIT_SEMAPHORE, SYSV_SEMAPHORES };
+enum { TASKS_SEMAPHORE, VICTIM_SEMAPHORE, PERMIT_SEMAPHORE, BUDGET_SEMAPHORE, SYSV_SEMAPHORES };
 
 struct build load_build(const char *tree);
 /* Returns NULL if what an entrant needs is there, or else words for its absence. */
@@ -182,11 +185,14 @@ measure_fn measure_team, measure_go;
 void discard_team_object(struct arena *arena);
 void *open_team_mutex(void);
 
-/* The entrants of primitives.c, queue.c, wakes.c, death.c and commands.c, in turn. */
+/* The entrants of primitives.c, queue.c, wakes.c, grants.c, phases.c, death.c and commands.c, in
+ * turn. */
 extern const struct entrant adders[], joiners[], mutexes[], rwlocks[], tables[], posters[],
-	acquirers[];
+	acquirers[], budgets[];
 extern const struct entrant queues[];
 extern const struct entrant trips[], sem_trips[], sem_lines[];
+extern const struct entrant grants[];
+extern const struct entrant barriers[];
 extern const struct entrant task_deaths[], writer_deaths[], reader_deaths[], permit_deaths[],
 	waitset_deaths[];
 extern const struct entrant wgctl_add[], wgctl_lock[], short_jobs[], logged_jobs[], batched_jobs[],

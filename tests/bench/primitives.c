@@ -208,3 +208,27 @@ const struct entrant acquirers[] = {
 	{SYSV_UNDO, measure_team, .subject = &sysv_permit},
 	{0},
 };
+
+#define BUDGET 1000
+
+static void *budget_open(void)
+{
+	return open_sem(TEAM_NAME, BUDGET);
+}
+
+static void sysv_budget_create(struct arena *arena UNUSED)
+{
+	if (sysv_value(BUDGET_SEMAPHORE) == 0)
+		must(sysv_change(BUDGET_SEMAPHORE, BUDGET, 0), "semop");
+}
+
+LOCK(budget, wg.sem_acquire_many(w->handle, BUDGET, WG_FOREVER, 0),
+     wg.sem_release_many(w->handle, BUDGET), .create = discard_team_object, .open = budget_open);
+LOCK(sysv_budget, sysv_change(BUDGET_SEMAPHORE, -BUDGET, SEM_UNDO),
+     sysv_change(BUDGET_SEMAPHORE, BUDGET, SEM_UNDO), .create = sysv_budget_create);
+
+const struct entrant budgets[] = {
+	{LIBRARY, measure_team, &budget, .needs = "wg_sem_acquire_many"},
+	{SYSV_UNDO, measure_team, .subject = &sysv_budget},
+	{0},
+};

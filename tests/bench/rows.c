@@ -42,6 +42,8 @@ const struct row rows[] = {
 	{"table-1", "lock+unlock in a table", tables, {.processes = 1, ALL_WRITE}, NO_SLOWER},
 	{"sem-wait-1", "wait+post", posters, {.processes = 1, ALL_WRITE}, NO_SLOWER},
 	{"sem-acquire-1", "acquire+release", acquirers, {.processes = 1, ALL_WRITE}, NO_SLOWER},
+	{"sem-many-1", "acquire+release of 1,000 permits", budgets, {.processes = 1, ALL_WRITE},
+	 TIMES(1, SYSV_UNDO)},
 
 	SECTION("From the shell"),
 	{"wgctl-add", "wgctl add", wgctl_add, NO_SLOWER},
@@ -63,6 +65,14 @@ const struct row rows[] = {
 	 {.processes = 2, .manner = ONE_CORE}, .rounds = 9, TIMES(0.9, POSIX_SEM)},
 	{"trip-busy", "round trip, 1 core, beside a busy process", trips,
 	 {.processes = 2, .manner = ONE_CORE | BESIDE_BUSY}, .stretch = 4, NO_SLOWER},
+	{"request", "from an unlock until a request's descriptor is readable", grants,
+	 .stretch = 8, TIMES(3, BLOCKED_CALL)},
+
+	SECTION("A phase of a barrier"),
+	{"barrier-2", "barrier, 2 processes", barriers, {.processes = 2}, TIMES(1, BARRIER)},
+	{"barrier-8", "barrier, 8 processes", barriers, {.processes = 8}, TIMES(1, BARRIER)},
+	{"barrier-64", "barrier, 64 processes", barriers, {.processes = 64}, .stretch = 2,
+	 TIMES(1, BARRIER)},
 
 	SECTION("Busy processes"),
 	{"add-2", "add+done, 2 processes", adders, .load = {.processes = 2}},

@@ -1,7 +1,7 @@
 include $(top_srcdir)/tests/tap.am
 
 TESTS = usage.sh objects.sh wait.sh run.sh child.sh stop.sh output.sh lock.sh hostile.sh \
-	terminal.sh completion.sh recipes.sh relay.sh reports.sh shell.sh success.sh \
+	terminal.sh completion.sh recipes.sh relay.sh reports.sh shell.sh success.sh paths.sh \
 	each.sh each-items.sh each-log.sh each-stop.sh each-terminal.sh
 EXTRA_DIST = $(TESTS) common.sh job.sh screen.sh
 

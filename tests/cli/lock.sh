@@ -162,6 +162,32 @@ backend_a_semaphore_admits_as_many_as_it_has_permits() {
 	eventually has s '[.count, .holders]' '[2,[]]'
 }
 
+backend_permits_are_taken_together_and_all_come_back_at_a_kill() {
+	spawn wgctl sem run -j 5 --permits 3 s job a
+	local first=$!
+	started a
+	spawn wgctl sem run --permits 4 s job b
+	await_waiters s 1
+	has s '[.count, .holders[].count]' '[2,3]'
+	kill -KILL $first
+	started b
+	has s '[.count, .holders[].count]' '[1,4]'
+	end_job b
+	ends $! 0
+	prints 5 wgctl count s
+}
+
+test_permits_that_could_never_come_are_refused() {
+	errs "--permits '0'" wgctl sem run --permits 0 s touch ran
+	errs "would be created with fewer than 3 permits" wgctl sem run -j 2 --permits 3 s touch ran
+	no_objects
+	wgctl create --type sem s 2
+	errs "has only 2 permits in all" wgctl sem run --permits 3 s touch ran
+	test ! -e ran
+	wgctl sem post s
+	quietly wgctl sem run --permits 3 s true
+}
+
 test_a_different_number_of_permits_is_an_error() {
 	wgctl sem run -j 2 s true
 	errs "'s' was created with 2 permits, not 3" wgctl sem run -j 3 s touch ran

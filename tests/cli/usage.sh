@@ -79,7 +79,7 @@ test_a_long_list_of_options_is_grouped_and_fits_a_screen() {
 	exits 0 wgctl run --help
 	same "$(grep ':$' out | xargs)" \
 		'Options: Waiting for a turn: Ending: Input and output: For every command: Example:'
-	(($(wc -l <out) <= 35))
+	(($(wc -l <out) <= 36))
 }
 
 test_help_ls_and_rm_are_understood() {
@@ -156,7 +156,7 @@ test_the_command_forms_of_flock_work_with_a_name() {
 }
 
 test_the_forms_of_other_tools_that_cannot_work_get_advice() {
-	errs "a name is not a path: try 'db.lock'" wgctl lock /var/lock/db.lock true
+	errs "a name is not a path: try 'db.lock', or --path" wgctl lock /var/lock/db.lock true
 	errs "--command lacks its LINE" wgctl lock db -c
 	errs "unexpected argument 'two' .*quote it" wgctl lock db -c echo two
 	errs 'no command to run .*--pid \$\$' wgctl lock -n 9

@@ -6,6 +6,8 @@
 #include <cstdio>
 #include <cstdlib>
 #include <map>
+#include <poll.h>
+#include <pthread.h>
 #include <shared_mutex>
 #include <stdexcept>
 #include <sys/mman.h>
@@ -25,7 +27,8 @@ constexpr bool move_only = ((std::is_nothrow_move_constructible_v<Types> &&
                              std::is_move_assignable_v<Types> &&
                              !std::is_copy_constructible_v<Types> &&
                              !std::is_copy_assignable_v<Types>)&&...);
-static_assert(move_only<wg::group, wg::task, wg::mutex, wg::semaphore, wg::condition, wg::locks>);
+static_assert(move_only<wg::group, wg::task, wg::mutex, wg::semaphore, wg::condition, wg::locks,
+                        wg::waitset>);
 
 struct shared_data {
 	wg_cond changed;
@@ -264,6 +267,97 @@ void table_repairs_the_record_that_needs_it()
 	EXPECT(reap(start([&] { EXPECT(!first.try_lock_for(1ms) && table[9].try_lock()); })) == 0);
 }
 
+void tables_own_references_can_be_guarded_and_never_change()
+{
+	wg::locks table(wg::anonymous, 1000);
+	wg::locks::reference copy = table[2];
+
+	std::swap(table[5], table[2]);
+	copy = table[999];
+
+	const std::scoped_lock lock(table[5], table[999]);
+
+	EXPECT(reap(start([&] {
+		       EXPECT(!table.try_lock_for(5, 0s) && !copy.try_lock() &&
+		              table[2].try_lock());
+	       })) == 0);
+	EXPECT(error_of([&] { table[1000].lock(); }) == ERANGE);
+	EXPECT(error_of([&] { table[UINT32_MAX].lock(); }) == ERANGE);
+}
+
+template <class Work> void in_thread(Work work)
+{
+	pthread_t thread;
+	const auto call = [](void *argument) -> void * {
+		(*static_cast<Work *>(argument))();
+		return nullptr;
+	};
+
+	EXPECT(pthread_create(&thread, nullptr, call, &work) == 0);
+	EXPECT(pthread_join(thread, nullptr) == 0);
+}
+
+void run_succeeds_only_if_the_function_returns()
+{
+	wg::group group(wg::anonymous);
+	int answer = 0;
+
+	EXPECT(group.run("value", [] { return 42; }) == 42);
+	EXPECT(&group.run("reference", [&]() -> int & { return answer; }) == &answer);
+	group.run("barrier", [](wg::task &task) { task.arrive(); });
+	EXPECT(group.wait_for(0s));
+
+	EXPECT(error_of([&] { group.run("throws", [] { wg::unlink("missing"); }); }) == ENOENT);
+	in_thread([&] { group.run("exits", [] { pthread_exit(nullptr); }); });
+	in_thread([&] {
+		group.run("canceled", [] {
+			pthread_cancel(pthread_self());
+			pthread_testcancel();
+		});
+	});
+	EXPECT(group.status()->failed == 3 && group.count() == 0);
+	EXPECT(group.wait_for_cancel(0s, WG_FAIL_FAST) && !group.wait_for_cancel(1ms));
+	EXPECT(error_of([&] {
+		       group.run(
+			       "late", [] {}, WG_FAIL_FAST);
+	       }) == ECANCELED);
+}
+
+void waitset_grants_repairs_and_withdraws()
+{
+	wg::mutex mutex(wg::anonymous, [] { data->value++; });
+	wg::semaphore budget(wg::anonymous, 5);
+	wg::group group(wg::anonymous, 1);
+	wg::waitset set;
+
+	mutex.attach();
+	mutex.lock();
+	budget.acquire_many(4);
+	set.lock(mutex, &mutex);
+	set.acquire(budget, 2, &budget);
+	set.add(group, &group);
+	EXPECT(!set.try_next_for(1ms) && !budget.try_acquire_many(2));
+	EXPECT(set.withdraw(&budget) && !set.withdraw(&budget) && set.remove(group));
+	mutex.abandon();
+
+	pollfd ready = {set.descriptor(), POLLIN, 0};
+
+	EXPECT(poll(&ready, 1, -1) == 1);
+
+	const wg::waitset::report report = set.next();
+
+	EXPECT(report.cookie == &mutex && report.result == WG_OWNER_DIED);
+	wg::waitset::finish_lock(mutex, report.result);
+	EXPECT(data->value == 1);
+	budget.release_many(4);
+	EXPECT(budget.try_acquire_many_for(5, 0s));
+
+	const std::string path = "/dev/fd/" + std::to_string(mutex.export_descriptor());
+
+	EXPECT(!wg::mutex({path, WG_PATH}).try_lock());
+	mutex.unlock();
+}
+
 } // namespace
 
 /* NOLINTNEXTLINE(bugprone-exception-escape): one that escapes fails the test */
@@ -281,6 +375,9 @@ int main(int argc, char **argv)
 		TEST(condition_keeps_its_lock_truthful),
 		TEST(permits_come_back),
 		TEST(table_repairs_the_record_that_needs_it),
+		TEST(tables_own_references_can_be_guarded_and_never_change),
+		TEST(run_succeeds_only_if_the_function_returns),
+		TEST(waitset_grants_repairs_and_withdraws),
 	};
 
 	data = static_cast<shared_data *>(mmap(nullptr, sizeof(*data), PROT_READ | PROT_WRITE,

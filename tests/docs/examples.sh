@@ -125,38 +125,62 @@ a worker died inside, and its change was undone
 the other workers counted to 4000 4000"
 }
 
-start_monitor() {
+start_tickets() {
 	[ "$HAVE_LIBUV" = yes ] || skip "libuv is not installed"
-	wgctl create first 1
-	wgctl create second 1
-	start monitor first second >out
-	monitor=$started
-	eventually grep -qx 'waiting for 2' out
+	start tickets >out
+	server=$started
+	eventually grep -q '^listening' out
+	port=$(sed -n 's/^listening on port //p' out)
 }
 
-monitor_reports_each_group_between_heartbeats() {
-	start_monitor
-	wgctl 'done' second
-	eventually grep -qx 'waiting for 1' out
-	start wgctl run --claim first -- sh -c 'touch running; exec sleep 600'
-	eventually test -e running
-	kill -KILL "$started"
-	ends_with 1 "$monitor"
-	same "$(grep -v '^waiting' out)" $'second: success\nfirst: a task died without finishing'
+# Prints nothing if the worker is killed first.
+take_ticket() {
+	local number
+
+	read -r -t 60 number <"/dev/tcp/127.0.0.1/$port" && echo "$number"
 }
 
-monitor_succeeds_when_all_do() {
-	start_monitor
-	wgctl 'done' first
-	wgctl 'done' second
-	ends_with 0 "$monitor"
+take_tickets_until_told() {
+	until [ -e enough ]; do
+		take_ticket >>taken || true
+	done
 }
 
-monitor_stops_on_a_signal() {
-	start_monitor
-	kill -TERM "$monitor"
-	ends_with 1 "$monitor"
-	same "$(grep -v '^waiting' out)" "stopped by signal $(kill -l TERM) with 2 unfinished"
+has_tickets() {
+	(($(wc -l <taken) >= $1))
+}
+
+tickets_are_never_given_twice_despite_kills() {
+	local clients=() kills=0 worker
+
+	start_tickets
+	touch taken
+	for _ in 1 2 3 4 5 6 7 8; do
+		start take_tickets_until_told
+		clients+=("$started")
+	done
+	until ((kills >= 30)) && has_lines '^repaired' 5; do
+		((++kills < 1000)) || fail "no kill found the lock held"
+		eventually has_tickets $(($(wc -l <taken) + 10))
+		worker=$(pgrep -P "$server" | shuf -n 1)
+		kill -KILL "$worker"
+	done
+	touch enough
+	wait "${clients[@]}"
+	same "$(sort taken | uniq -d)" ""
+	# Only a worker that was killed between its unlock and its reply has wasted a number.
+	(($(take_ticket) <= $(wc -l <taken) + kills + 1))
+}
+
+tickets_go_on_after_clients_that_hang_up() {
+	start_tickets
+	for _ in $(seq 50); do
+		: <"/dev/tcp/127.0.0.1/$port"
+	done
+	first=$(take_ticket)
+	(($(take_ticket) > first))
+	same "$(sed 1d out)" ""
+	has_children "$server" 3
 }
 
 ledger_keeps_racing_transfers_whole() {
@@ -206,9 +230,8 @@ for name in \
 	prefork_drains_and_reports_the_crash \
 	queue_finishes_every_item_despite_kills \
 	python_survives_a_killed_worker \
-	monitor_reports_each_group_between_heartbeats \
-	monitor_succeeds_when_all_do \
-	monitor_stops_on_a_signal \
+	tickets_are_never_given_twice_despite_kills \
+	tickets_go_on_after_clients_that_hang_up \
 	ledger_keeps_racing_transfers_whole \
 	ledger_is_repaired_by_a_reader \
 	ledger_is_repaired_by_a_writer \

@@ -243,11 +243,17 @@ int fail_object(const char *name, enum wg_type type, int error)
 {
 	int directory = names_are_paths() ? 0 : directory_error();
 	const char *reason;
+	struct stat file;
 
 	if (directory != 0)
 		return fail_directory(directory);
 	if ((error == -EINVAL || error == -EOPNOTSUPP) && wg_backend(&reason) < 0)
 		return fail_backend(reason);
+	if (names_are_paths() && error == -EINVAL && lstat(name, &file) == 0 &&
+	    S_ISLNK(file.st_mode))
+		return fail(QUOTED " is a link, and nothing is removed through one "
+		                   "(give the path of the file itself)",
+		            name);
 	if (names_are_paths() && remedy_for_path(-error))
 		return fail(QUOTED ": %s (%s)", name,
 		            error == -ENOENT ? strerror(ENOENT) : wg_strerror(error),

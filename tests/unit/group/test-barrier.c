@@ -161,6 +161,7 @@ TEST(arrival_needs_a_running_task_of_this_process_that_is_not_arriving, ONCE)
 	actor *thread = block(new_thread(), arrive_with_the_shared_task);
 
 	expect_eq(try_arrive(), -EALREADY);
+	expect_eq(wg_leave(task, 0), -EBUSY);
 	expect_ok(do_done());
 	expect_ok(result_of(thread));
 	expect_ok(do_leave());

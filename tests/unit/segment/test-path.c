@@ -60,6 +60,7 @@ TEST(whoever_sees_the_file_sees_the_lock, BACKENDS)
 	expect_ok(do_unlock());
 	expect_eq(wg_collect(LOCK_FILE, 0, WG_PATH | WG_COLLECT_ALL), -EBUSY);
 	close_objects();
+	expect_eq(wg_collect("link", 0, WG_PATH | WG_COLLECT_ALL), -EINVAL);
 	expect_ok(wg_collect(LOCK_FILE, 0, WG_PATH | WG_COLLECT_ALL));
 	expect_eq(count_entries("data"), 0);
 }
@@ -119,6 +120,7 @@ TEST(export_of_a_removed_object_is_not_opened_or_made_anew, ONCE)
 	make_lock_file();
 	exported = wg_mutex_export(mutex);
 	expect_export_is_the_same_lock();
+	expect_eq(wg_unlink_unused(descriptor_path(), WG_PATH), -EINVAL);
 	expect_ok(unlink(LOCK_FILE));
 	expect_eq(open_at(descriptor_path(), WG_CREATE), -EIDRM);
 	expect_eq(count_entries("data"), 0);

@@ -290,6 +290,26 @@ TEST(thousand_requests_share_a_few_threads_and_are_all_served, BACKENDS | WAITV 
 	expect_no_report();
 }
 
+static int ask_many_times(void)
+{
+	make_set();
+	for (int i = 0; i < MANY; i++)
+		expect_ok(ask_to_write(&cookies[i]));
+	return 0;
+}
+
+/* Its ring answers every wake. One lease after another would outlast the test's deadline. */
+TEST(stopped_process_is_passed_with_all_its_requests, BACKENDS)
+{
+	make_mutex();
+	expect_ok(do_lock());
+	stop(process_after(ask_many_times));
+	actor *last = block(new_process(), do_lock);
+
+	expect_ok(do_unlock());
+	expect_ok(result_of(last));
+}
+
 TEST(removal_is_reported, BACKENDS)
 {
 	make_mutex();

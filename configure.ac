@@ -55,7 +55,7 @@ AC_SUBST([PC_PREFIX])
 
 dnl Loading and unloading shared libraries is a fifth of what wgctl adds to a short job.
 AC_ARG_ENABLE([static-wgctl],
-	[AS_HELP_STRING([--disable-static-wgctl], [link wgctl against shared libraries])],
+	[AS_HELP_STRING([--disable-static-wgctl], [link wgctl against the shared libc])],
 	[], [enable_static_wgctl=yes])
 AS_CASE(["$CC $CFLAGS $LDFLAGS"], [*-fsanitize=*], [enable_static_wgctl=no])
 AC_MSG_CHECKING([whether to link wgctl statically])

@@ -26,7 +26,7 @@ static const struct {
 	{ETIMEDOUT, "timed out"},
 	{EINTR, "interrupted by a signal handler"},
 	{EBUSY, "the object is in use, or another process is in the way"},
-	{ENOENT, "no such object, directory, or member or request of the waitset"},
+	{ENOENT, "no such object, directory or member of the waitset"},
 	{EEXIST, "the name is taken, or the group is already in the waitset"},
 	{EACCES, "permission denied, or owned by another user"},
 	{ENOSPC, "no space left for the object"},

@@ -825,6 +825,11 @@ public:
 			wg_locks_unlock(table_->handle.get(), index_);
 		}
 
+		void abandon()
+		{
+			detail::check(wg_locks_abandon(table_->handle.get(), index_));
+		}
+
 	private:
 		friend class locks;
 

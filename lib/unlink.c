@@ -204,7 +204,7 @@ int wg_collect(const char *name, int64_t age_ns, unsigned flags)
 	if (error)
 		return error;
 	/* Most objects stay, and those are not written to at all. */
-	error = if_forgotten(&removal, atomic_load(&segment.fd));
+	error = segment.path ? if_forgotten(&removal, atomic_load(&segment.fd)) : -EINVAL;
 	if (!error && !(flags & WG_DRY_RUN))
 		error = remove_if(&removal, WGI_REMOVAL_BARS_OPEN, if_forgotten);
 	wgi_segment_close(&segment);

@@ -68,7 +68,8 @@ static bool end_round_through_new_handle(struct wgi_segment *segment, uint64_t w
 	struct wgi_handle *const handle = calloc(1, sizeof(*handle));
 	struct wgi_view view;
 
-	if (!handle || wgi_segment_open(&handle->segment, segment->path, &request) != 0) {
+	if (!handle || !segment->path ||
+	    wgi_segment_open(&handle->segment, segment->path, &request) != 0) {
 		free(handle);
 		return segment->writable && wgi_group_declare_over(segment, &view);
 	}

@@ -145,9 +145,13 @@ static void reserve_room_if_starving(const struct wgi_stay *stay)
 	struct wgi_shared *const shared = stay->queue.segment->shared;
 	const uint32_t wanted = (uint32_t)wgi_max(stay->wanted, 1);
 
-	if (stay->rank.ahead == 0 && atomic_load(&shared->first_starves) != wanted &&
-	    !wgi_within(atomic_load(&stay->self.record->since), wgi_now(), WGI_STARVING_AFTER))
+	if (stay->rank.ahead > 0 || atomic_load(&shared->first_starves) == wanted)
+		return;
+	if (!wgi_within(atomic_load(&stay->self.record->since), wgi_now(), WGI_STARVING_AFTER))
 		atomic_store(&shared->first_starves, wanted);
+	/* Others can take what is too little for us, and that sends no wake. */
+	else if (wanted > 1)
+		wgi_park_limit(stay->park, wgi_now() + WGI_STARVING_AFTER);
 }
 
 int wgi_stay_sleep(struct wgi_stay *stay, const wgi_u32 *futex, uint32_t expected)

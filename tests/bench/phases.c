@@ -5,7 +5,8 @@
 /* Worker 0 writes the two numbers before it arrives. */
 struct phases {
 	pthread_barrier_t barrier;
-	APART _Atomic uint64_t begun, last;
+	APART _Atomic uint64_t begun;
+	_Atomic uint64_t last;
 };
 
 static uint32_t members;

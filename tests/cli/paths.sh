@@ -7,7 +7,7 @@ backend_a_lock_beside_its_data_needs_no_shared_directory() {
 	mkdir data
 	spawn wgctl --path lock data/lock job a
 	started a
-	exits 1 env WG_DIR=/nowhere wgctl lock --path -n "$PWD/data/lock" true
+	exits 124 env WG_DIR=/nowhere wgctl lock --path -n "$PWD/data/lock" true
 	errs 'in use' wgctl remove --path data/lock
 	kill -KILL $!
 	exits 0 env -C data wgctl --path lock lock printenv WG_OWNER_DIED
@@ -40,8 +40,8 @@ test_every_command_takes_paths() {
 	prints $'data/g\ndata/l' wgctl --path list --names data/g data/l
 	exits 0 wgctl --path create --unique data/u
 	test -f "$(cat out)"
-	quietly wgctl --path wait --rm data/g
-	quietly wgctl --path gc --age 0 data/*
+	quietly wgctl --path wait --remove data/g
+	quietly wgctl --path gc --older-than 0 data/*
 	same "$(ls -A data)" ""
 	no_objects
 }
@@ -54,7 +54,7 @@ test_a_file_that_is_no_object_is_never_changed_or_removed() {
 		errs 'a file of its own' wgctl --path lock $file touch ran
 		errs 'a file of its own' wgctl --path create --reset $file
 		errs 'a file of its own' wgctl --path remove --force $file
-		quietly wgctl --path gc --all --age 0 $file
+		quietly wgctl --path gc --all --older-than 0 $file
 	done
 	holds text precious
 	holds empty ""
@@ -68,11 +68,13 @@ test_a_link_or_a_descriptor_opens_an_object_but_does_not_remove_it() {
 	quietly wgctl --path add /dev/fd/7 7<g
 	errs "'link' is a link" wgctl --path remove link
 	errs "'link' is a link" wgctl --path remove --force link
+	errs "'link' is a link" wgctl --path gc --all --older-than 0 --dry-run link
 	prints 4 wgctl --path count g
 }
 
 test_a_bad_path_is_explained() {
 	errs "'missing/l': No such file" wgctl --path lock missing/l true
+	errs "'typo': No such file" wgctl --path list typo
 	errs "path '' is empty" wgctl --path add ''
 	errs "--path needs a file" wgctl --path list
 	errs "--path needs a file as --name" wgctl --path each true ::: 1

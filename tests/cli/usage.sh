@@ -156,7 +156,7 @@ test_the_command_forms_of_flock_work_with_a_name() {
 }
 
 test_the_forms_of_other_tools_that_cannot_work_get_advice() {
-	errs "a name is not a path: try 'db.lock', or --path" wgctl lock /var/lock/db.lock true
+	errs "a name is not a path: try 'db.lock', or wgctl --path" wgctl lock /var/lock/db.lock true
 	errs "--command lacks its LINE" wgctl lock db -c
 	errs "unexpected argument 'two' .*quote it" wgctl lock db -c echo two
 	errs 'no command to run .*--pid \$\$' wgctl lock -n 9

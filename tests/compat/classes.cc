@@ -281,6 +281,8 @@ void tables_own_references_can_be_guarded_and_never_change()
 		       EXPECT(!table.try_lock_for(5, 0s) && !copy.try_lock() &&
 		              table[2].try_lock());
 	       })) == 0);
+	std::unique_lock(table[7]).release()->abandon();
+	EXPECT(error_of([&] { table.lock(7); }) == EOWNERDEAD);
 	EXPECT(error_of([&] { table[1000].lock(); }) == ERANGE);
 	EXPECT(error_of([&] { table[UINT32_MAX].lock(); }) == ERANGE);
 }

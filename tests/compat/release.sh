@@ -181,8 +181,10 @@ for release in $RELEASES; do
 	try "its peer runs on this library" with_shared_library mixes "$old_on_new/peer"
 	try "its reader runs on this library" with_shared_library its_segments_open_whole \
 		"$old_on_new/read-fixture"
-	try "its wgctl runs on this library" with_shared_library exit_codes_are_the_same \
-		"$old_on_new/wgctl"
+	# A later wgctl uses private functions, and so is tied to the library of its own release.
+	[ "$release" != 9de570d ] ||
+		try "its wgctl runs on this library" with_shared_library exit_codes_are_the_same \
+			"$old_on_new/wgctl"
 	try "this wgctl gives its exit codes" with_release exit_codes_are_the_same "$new_wgctl"
 	case $release in
 	9de570d) its_own=it_refuses_a_lock_table_and_lists_the_rest ;;

@@ -99,7 +99,7 @@ static void order_call(enum who who)
 		step = *play.menu[below(play.menu_length)];
 	if (part->holds > 0 && (chance(step.op == ARRIVE ? 10 : 60) || !is_allowed(who, step.op)))
 		step = (struct step)DO(who, part->release,
-		                       part->release == LEAVE ? ONE_OF(0, 0, STATUS)
+		                       part->release == LEAVE ? (int)ONE_OF(0, 0, STATUS)
 		                       : part->release == RELEASE && part->holds > 1
 		                               ? 1 + (int)below((uint64_t)part->holds)
 		                               : part->holds_second);

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/times.h"
 #include "calls.h"
 #include "history.h"
 #include "kernel.h"
@@ -192,8 +193,10 @@ bool scheduler_run(struct thread *thread, enum rank counted, int64_t budget)
 	if (parts[who].calling && thread->activity == RESTING) {
 		history_return(who, desk->results[who]);
 		run.due_since = 0;
-	} else if (thread->activity == ASLEEP && thread->wakes_at > machine->now + US &&
-	           thread->wakes_at != NEVER) {
+	} else if (thread->activity == ASLEEP && thread->wakes_at != NEVER &&
+	           /* Before it arrives, a call may pause for another thread of its handle. */
+	           thread->wakes_at >
+	                   machine->now + (parts[who].call.op == ARRIVE ? WGI_MOMENT : US)) {
 		history_asleep(who);
 	}
 	return machine->budget < 0;

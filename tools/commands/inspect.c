@@ -93,6 +93,14 @@ int cmd_list(const struct request *request)
 
 	if (result != 0)
 		return fail_directory(result);
+	for (size_t i = 0; i < survey.count && result == 0; i++) {
+		if (survey.entries[i].error == -ENOENT)
+			result = fail_object(survey.entries[i].name, ANY_TYPE, -ENOENT);
+	}
+	if (result != 0) {
+		survey_free(&survey);
+		return result;
+	}
 	if (given(request, OPT_JSON))
 		json_print_survey(&survey);
 	else if (given(request, OPT_NAMES))

@@ -230,7 +230,7 @@ static const char *remedy_for_path(int errnum)
 	case EINVAL:
 		return "check the path";
 	case EBADMSG:
-		return "give the object a file of its own, which wgctl creates";
+		return "give the object a file of its own, or use rm if this one is damaged";
 	case EREMOTE:
 	case EROFS:
 		return "choose a path on a local, writable filesystem";

@@ -94,7 +94,7 @@ int refuse_name(const char *word, const char *cause)
 		return refuse_line_ending(word);
 	if (slash && slash != word && !parse_name(slash, &last))
 		return fail("name " QUOTED
-		            " contains a slash (a name is not a path: try '%s', or --path)",
+		            " contains a slash (a name is not a path: try '%s', or wgctl --path)",
 		            word, last);
 	return fail("name " QUOTED " %s (use 1 to %d bytes, with no '/' or control byte)", word,
 	            cause, WG_NAME_MAX);

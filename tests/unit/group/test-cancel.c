@@ -98,8 +98,8 @@ TEST(bad_requests_are_refused_and_record_nothing, ONCE)
 	expect_eq(wg_wait_for_cancel(reader, 0, 0), -EBADF);
 	expect_eq(wg_wait_for_cancel(group, 0, WG_CLAIM), -EINVAL);
 	expect_eq(wgp_fail_launch(group, NULL, 0, 0), -EINVAL);
-	expect_eq(wg_join(group, NULL, 0, WG_FAIL_FAST, &task), -EINVAL);
-	expect_eq(wg_fork(group, NULL, 0, WG_FAIL_FAST, &task), -EINVAL);
+	expect_eq(wg_join(group, NULL, 0, WG_ON_CANCEL, &task), -EINVAL);
+	expect_eq(wg_fork(group, NULL, 0, WG_ON_CANCEL, &task), -EINVAL);
 	expect_ok(do_join());
 	expect_eq(wgp_leave(task, 1, WG_REASON_CANCEL), -EINVAL);
 	expect_eq(wg_canceled(reader), 0);

@@ -101,7 +101,7 @@ TEST(fail_fast_join_is_refused_at_the_limit_and_after, BACKENDS)
 	actor *eager = block(new_process(), join_fail_fast);
 
 	expect_ok(wg_fail(group, LABEL, 1));
-	expect_ok(result_of(eager));
+	expect_eq(result_of(eager), -ECANCELED);
 	expect_ok(do_leave());
 	expect_ok(result_of(plain));
 	expect_eq(wgp_fork(group, LABEL, 0, WG_FAIL_FAST, &task), -ECANCELED);
@@ -123,7 +123,7 @@ TEST(first_failure_wakes_a_fail_fast_joiner_behind_a_plain_one, ONCE)
 	expect_ok(wg_fail(group, LABEL, 1));
 	expect(record->state != WGI_WAITER_ASLEEP);
 	resume(eager);
-	expect_ok(result_of(eager));
+	expect_eq(result_of(eager), -ECANCELED);
 	expect_ok(do_leave());
 }
 

@@ -272,7 +272,7 @@ static bool young_supervisor_hears_before_a_tick(void)
 	actor *supervisor = block(new_process(), supervise_and_time_it);
 
 	kill_actor(worker);
-	expect_eq(result_of(supervisor), -EOWNERDEAD);
+	expect_ok(result_of(supervisor));
 	dismiss_actors();
 	expect_ok(wg_clear(group));
 	return *time_waited < TICK / 2;

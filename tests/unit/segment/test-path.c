@@ -176,6 +176,7 @@ TEST(every_type_is_exported, ONCE)
 /* The library's call comes here, since a test cannot count on a server. */
 static long pretended_type;
 
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved */
 int fstatfs(int fd, struct statfs *filesystem)
 {
 	(void)fd;

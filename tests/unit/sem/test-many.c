@@ -110,6 +110,26 @@ TEST(small_takers_do_not_pass_a_large_one_even_as_tries, BACKENDS)
 	until_undisturbed(gatherer_is_not_passed());
 }
 
+static bool reserves_before_its_tick(void)
+{
+	const int64_t start = now();
+	actor *large = block(new_process(), acquire_three);
+
+	eventually(header()->first_starves == 3);
+
+	const bool is_early = now() - start < TICK / 2;
+
+	kill_actor(large);
+	header()->first_starves = 0;
+	return is_early;
+}
+
+TEST(gatherer_reserves_permits_although_nothing_wakes_it, ONCE)
+{
+	make_sem(2);
+	until_undisturbed(reserves_before_its_tick());
+}
+
 TEST(killed_or_stopped_gatherer_holds_nobody_up, BACKENDS)
 {
 	make_sem(2);

@@ -8,7 +8,8 @@
  * tags its own record, and then searches the table for one that has no such tag. If there is none,
  * one compare-and-swap of the barrier word completes the phase. It takes no lock.
  *
- * The word also counts changes, so that a search is void if anyone has come or gone since it began:
+ * The word counts the phase's changes too, so that a search is void if anyone has come or gone
+ * since it began:
  *
  *     arriving                        retreating                  completing
  *     counts a change, and so         removes its tag             reads the word
@@ -27,7 +28,8 @@
  *
  * An arrival sleeps as a fail-fast wait does (wait.c), which finds the deaths. It has the end of
  * one task that it found missing wake everyone. If that task arrives instead, it does so for the
- * next.
+ * next. If every arrival probed every owner at once, they would take the processors from the tasks
+ * that they wait for. So only the first three of a phase do, and the rest begin at their tick.
  *
  *     killed                                  stopped
  *     before the phase is complete: a death,  before its tag: the phase waits for it
@@ -54,9 +56,10 @@ static struct wgi_segment *segment_of(const struct arrival *arrival)
 	return &arrival->wait.group->handle.segment;
 }
 
-static uint32_t count_change(struct wgi_shared *shared)
+/* Returns the word as it was. */
+static uint64_t count_change(struct wgi_shared *shared)
 {
-	return (uint32_t)atomic_fetch_add(&shared->barrier, WGI_BARRIER_CHANGE);
+	return atomic_fetch_add(&shared->barrier, WGI_BARRIER_CHANGE);
 }
 
 static void set_tag(const struct wgi_task *task, uint64_t tag)
@@ -138,8 +141,7 @@ static bool try_to_complete(struct arrival *arrival)
 		}
 		if (!is_ready || has_failed)
 			return is_over(arrival, atomic_load(&shared->barrier));
-		if (wgi_cas(&shared->barrier, &barrier,
-		            (barrier & HIGH_HALF) | (uint32_t)(arrival->phase + 1))) {
+		if (wgi_cas(&shared->barrier, &barrier, (uint32_t)(arrival->phase + 1))) {
 			if (wgi_word_notify(&shared->word))
 				wgi_word_wake(&shared->word);
 			return true;
@@ -175,7 +177,12 @@ static int arrive(const struct wgi_task *task, int64_t timeout, unsigned flags)
 	if (result != WGI_PENDING)
 		return result == 0 ? -EBADMSG : result;
 	wgi_note_release(handle->segment.inode, 0);
-	arrival.phase = count_change(shared);
+
+	const uint64_t barrier = count_change(shared);
+
+	if (barrier / WGI_BARRIER_CHANGE >= WGI_QUEUE_FRONT)
+		arrival.wait.park.flags |= WGI_WAIT_FOLLOWS;
+	arrival.phase = (uint32_t)barrier;
 	arrival.tag = WGI_ARRIVAL(arrival.wait.cleared, arrival.phase);
 	set_tag(task, arrival.tag);
 	if (try_to_complete(&arrival))
@@ -186,7 +193,7 @@ static int arrive(const struct wgi_task *task, int64_t timeout, unsigned flags)
 	if (result == 0)
 		return 0;
 	set_tag(task, 0);
-	return count_change(shared) == arrival.phase ? result : 0;
+	return is_over(&arrival, count_change(shared)) ? 0 : result;
 }
 
 /*

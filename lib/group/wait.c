@@ -246,7 +246,7 @@ static int reap(struct wgi_wait *wait, bool may_reap)
  *   1. The round is over, or a cancel or a death ends the wait early: the result.
  *   2. Another failure ends a fail-fast wait. A death would outrank it, so the first pass looks for
  *      one thoroughly, and the result follows whatever it finds.
- *   3. The check may not probe: a brief sleep.
+ *   3. The check may not probe: a brief sleep, or one until the tick for a wait that follows.
  *   4. An owner is dead: it reaps and makes another pass, or else judges by a view. Only the first
  *      pass reaps, or a spoiled table could keep us here.
  *   5. Otherwise: a sleep on *word, with the owners watched.
@@ -275,12 +275,16 @@ static int check(struct wgi_wait *wait, uint64_t *word, bool is_first_pass)
 	 */
 	const bool has_tasks = *word & WGI_WORD_TASKS;
 	const bool is_brief = park->depth == WGI_CHECK_MEMORY && (park->has_slept || has_tasks);
+	const bool follows = is_brief && (park->flags & WGI_WAIT_FOLLOWS);
 	int result = WGI_PENDING;
 
 	if (!park->ending && !fails_fast &&
-	    !wgi_word_prepare_sleep(&shared->word, word, is_brief ? 0 : wants(wait, *word)))
+	    !wgi_word_prepare_sleep(&shared->word, word,
+	                            is_brief && !follows ? 0 : wants(wait, *word)))
 		return WORD_CHANGED;
-	if (is_brief || has_tasks)
+	if (follows)
+		wgi_park_tick_within(park, WGI_TICK);
+	else if (is_brief || has_tasks)
 		wgi_park_expect_deaths(park);
 	if (!is_brief && has_tasks && finds_dead(wait, *word))
 		result = reap(wait, is_first_pass);

@@ -7,6 +7,8 @@
 
 /* Beside WG_FAIL_FAST: the wait is also woken when the counter reaches 0. */
 #define WGI_WAIT_FOR_COUNTER 0x20000u
+/* Likewise: other waits watch the owners, so this one need not until its first tick. */
+#define WGI_WAIT_FOLLOWS 0x40000u
 
 struct wgi_wait {
 	struct wgi_park park;

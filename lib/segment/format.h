@@ -166,7 +166,7 @@
 #define WGI_NO_TASK        UINT32_MAX
 #define WGI_POSTS_TASK     (UINT32_MAX - 1) /* no task, and the change records posts */
 
-/* The barrier word: a count of arrivals and retreats << 32 | the phases that have completed. */
+/* The barrier word: this phase's arrivals and retreats << 32 | the phases that have completed. */
 #define WGI_BARRIER_CHANGE WGI_BIT(32)
 
 /*

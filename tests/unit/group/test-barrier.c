@@ -103,6 +103,19 @@ TEST(death_of_a_missing_task_fails_every_arrival, BACKENDS)
 	expect_ok(result_of(members[0]));
 }
 
+TEST(late_arrivals_find_a_death_when_the_first_are_stopped, BACKENDS)
+{
+	make_group(0);
+	actor *missing = process_after(do_join);
+
+	for (int i = 0; i < 3; i++)
+		stop(arrived_process());
+	actor *late = arrived_process();
+
+	kill_actor(missing);
+	expect_eq(result_of(late), -EOWNERDEAD);
+}
+
 TEST(death_after_arriving_fails_the_phase_although_nobody_has_noticed, ONCE)
 {
 	make_group(0);

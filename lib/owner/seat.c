@@ -12,6 +12,7 @@
  *     0                vacant, and was never taken
  *     owner            taken; only a probe can tell whether its owner still lives
  *     owner | DEAD     vacant; the next owner first gives back what the last one held
+ *     owner | BID      vacant; that owner is about to take it, in a semaphore
  *
  * With one lock for each seat, a new owner that had locked it would make the last one look alive,
  * and a slow prober would condemn the new one. Serials close both races:
@@ -124,6 +125,22 @@ bool wgi_owner_has_exited(struct wgi_segment *segment, uint64_t owner)
 	return locked < 0 ? wgi_pid_is_gone(segment, owner, WGI_PID_TAG_LENT) : !locked;
 }
 
+/*
+ * In a semaphore, an owner must be known as one of this release from its first moment (permit.c).
+ * So it writes its transfer record before it takes the seat. The bid, which leaves the seat vacant,
+ * fails the swap of any rival whose record we overwrite. The record is read before the bid, so we
+ * cannot overwrite that of a later bidder.
+ */
+static bool announce(struct wgi_entry *entry, uint64_t *field, uint64_t owner)
+{
+	uint64_t last = atomic_load(&entry->transfer.owner);
+
+	if (!wgi_cas(&entry->seat.owner, field, owner | WGI_SEAT_BID))
+		return false;
+	*field = owner | WGI_SEAT_BID;
+	return wgi_cas(&entry->transfer.owner, &last, owner);
+}
+
 /* Returns the new owner, or 0 if the seat is not to be had. */
 static uint64_t occupy(struct wgi_segment *segment, uint32_t index, uint64_t serial,
                        wgi_reclaim *reclaim)
@@ -139,7 +156,9 @@ static uint64_t occupy(struct wgi_segment *segment, uint32_t index, uint64_t ser
 		if (!wgi_holds_is_empty(atomic_load(&record->holds)))
 			return 0;
 	}
-	if (!wgi_cas(&record->owner, &field, owner))
+	if ((segment->type == WG_TYPE_SEM &&
+	     !announce(&segment->shared->entries[index], &field, owner)) ||
+	    !wgi_cas(&record->owner, &field, owner))
 		return 0;
 	/*
 	 * A slow recoverer may have read the last owner's hold count, and ours may come to equal
@@ -241,17 +260,11 @@ static int take_vacant(struct wgi_segment *segment, struct wgi_seat *seat, wgi_r
 	if (error)
 		return error;
 	error = find_seat(segment, serial, reclaim, until, &owner);
-	if (error) {
+	if (error)
 		wgi_anchor_lift(&seat->anchor);
-		return error;
-	}
-
-	struct wgi_entry *const entry = &segment->shared->entries[wgi_seat_index(owner)];
-
-	if (segment->type == WG_TYPE_SEM)
-		atomic_store(&entry->transfer.owner, owner);
-	sit(seat, &entry->seat, owner, pid);
-	return 0;
+	else
+		sit(seat, &segment->shared->entries[wgi_seat_index(owner)].seat, owner, pid);
+	return error;
 }
 
 static int take(struct wgi_segment *segment, struct wgi_seat *seat, wgi_reclaim *reclaim, pid_t pid,

@@ -78,13 +78,13 @@ void wgi_stay_enter(struct wgi_stay *stay, uint64_t owner)
 void wgi_stay_check(struct wgi_stay *stay)
 {
 	stay->rank = (struct wgi_rank){.is_front = true};
-	if (!stay->self.record || stay->park->ending)
+	if (!stay->self.record)
 		return;
 	wgi_waiter_renew(stay->self, wgi_now() + WGI_QUEUE_TICK);
 	atomic_store(&stay->self.record->state, WGI_WAITER_AWAKE);
 	/* Thousands may each be first for a lock of one table, and a search reads all their
 	 * records. */
-	if (stay->is_earliest)
+	if (stay->is_earliest || stay->park->ending)
 		return;
 	stay->rank = wgi_queue_rank(stay->queue, stay->self, FAR_BACK);
 	stay->is_earliest = !stay->rank.has_earlier;

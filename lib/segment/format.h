@@ -30,6 +30,7 @@
 #define WGI_SEAT_MASK   (WGI_BIT(WGI_SEAT_BITS) - 1)
 #define WGI_SERIAL_MASK (WGI_BIT(42) - 1)
 #define WGI_SEAT_DEAD   WGI_BIT(63) /* in a seat's owner field: the owner is dead */
+#define WGI_SEAT_BID    (WGI_SEAT_DEAD | WGI_BIT(62)) /* or it has yet to take the seat */
 
 /*
  * The header's `serials` holds the last serial in its low bits. Release 0.1 adds 1 to it and

@@ -52,7 +52,6 @@
 
 #include <errno.h>
 
-#define NO_SEAT   UINT32_MAX
 #define HIGH_HALF (~UINT64_C(0) << WGI_SEM_STAMP_SHIFT)
 
 static uint32_t count_of(uint64_t holds)
@@ -221,38 +220,30 @@ static inline bool move_own(struct wgi_segment *segment, const struct wgi_seat *
 	return true;
 }
 
-static bool is_unaware(struct wgi_segment *segment, uint32_t index)
+/* Whether an owner lives that knows nothing of transfers. */
+static bool has_earlier_release(struct wgi_segment *segment)
 {
-	const uint64_t owner = wgi_seat_owner(segment, index);
+	for (uint32_t index = 0, top = wgi_seat_top(segment); index < top; index++) {
+		const uint64_t owner = wgi_seat_owner(segment, index);
 
-	return owner != 0 && atomic_load(&segment->shared->entries[index].transfer.owner) != owner;
-}
-
-/* The first seat from `index` on whose owner lives and knows nothing of transfers, or NO_SEAT. */
-static uint32_t find_unaware(struct wgi_segment *segment, uint32_t index)
-{
-	for (const uint32_t top = wgi_seat_top(segment); index < top; index++)
-		if (is_unaware(segment, index) &&
-		    !wgi_owner_is_dead(segment, wgi_seat_owner(segment, index)))
-			return index;
-	return NO_SEAT;
+		if (owner != 0 &&
+		    atomic_load(&segment->shared->entries[index].transfer.owner) != owner &&
+		    !wgi_owner_is_dead(segment, owner))
+			return true;
+	}
+	return false;
 }
 
 /* Returns how many permits it has moved. */
 static WGI_SLOW_PATH uint32_t move_many(struct wgi_segment *segment, const struct wgi_seat *seat,
                                         uint64_t intent, uint32_t permits)
 {
-	uint32_t unaware = find_unaware(segment, 0);
+	const uint32_t size = has_earlier_release(segment) ? 1 : permits;
 	uint32_t done = 0;
 
-	/* A new owner looks unaware for a moment, so we keep looking. */
-	for (; unaware != NO_SEAT && done < permits; done++) {
-		if (!move_own(segment, seat, intent, 1))
-			return done;
-		if (!is_unaware(segment, unaware))
-			unaware = find_unaware(segment, 0);
-	}
-	return done == permits || move_own(segment, seat, intent, permits - done) ? permits : done;
+	while (done < permits && move_own(segment, seat, intent, size))
+		done += size;
+	return done;
 }
 
 static bool move_all_or_none(struct wgi_segment *segment, const struct wgi_seat *seat,

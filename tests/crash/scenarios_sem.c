@@ -16,6 +16,12 @@ static bool transfer_is_pending(const struct wgi_shared *segment)
 	return segment->word & WGI_SEM_PENDING;
 }
 
+static bool second_seat_is_taken(const struct wgi_shared *segment)
+{
+	return segment->entries[1].seat.owner != 0 &&
+	       !(segment->entries[1].seat.owner & WGI_SEAT_DEAD);
+}
+
 static bool first_is_starving(const struct wgi_shared *segment)
 {
 	return segment->first_starves;
@@ -78,6 +84,9 @@ const struct scenario sem_scenarios[] = {
          SCRIPT(SEATED, DO(A, ACQUIRE, 3, .until = transfer_is_pending)), DO(VICTIM, ACQUIRE),
          .then = SCRIPT(DO(A, CONTINUE), DO(A, RELEASE, 2))},
 
+	{"acquire_many_beside_a_stopped_newcomer", SEM, 3,
+         SCRIPT(DO(VICTIM, ATTACH), DO(B, ATTACH, .until = second_seat_is_taken)),
+         DO(VICTIM, ACQUIRE, 3)},
 	{"queue_first_leaves_the_next_asleep", SEM, 0, .call = DO(VICTIM, TAKE),
          .cue = SCRIPT(DO(B, TAKE), DO(C, TAKE), DO(A, POST, 1)), .then = SCRIPT(DO(A, POST, 1)),
          .passes = two_have_queued},

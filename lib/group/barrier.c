@@ -29,7 +29,7 @@
  * An arrival sleeps as a fail-fast wait does (wait.c), which finds the deaths. It has the end of
  * one task that it found missing wake everyone. If that task arrives instead, it does so for the
  * next. If every arrival probed every owner at once, they would take the processors from the tasks
- * that they wait for. So only the first three of a phase do, and the rest begin at their tick.
+ * that they wait for. So one that finds three before it leaves that to them until its tick.
  *
  *     killed                                  stopped
  *     before the phase is complete: a death,  before its tag: the phase waits for it
@@ -56,10 +56,10 @@ static struct wgi_segment *segment_of(const struct arrival *arrival)
 	return &arrival->wait.group->handle.segment;
 }
 
-/* Returns the word as it was. */
-static uint64_t count_change(struct wgi_shared *shared)
+/* Returns the phase. */
+static uint32_t count_change(struct wgi_shared *shared)
 {
-	return atomic_fetch_add(&shared->barrier, WGI_BARRIER_CHANGE);
+	return (uint32_t)atomic_fetch_add(&shared->barrier, WGI_BARRIER_CHANGE);
 }
 
 static void set_tag(const struct wgi_task *task, uint64_t tag)
@@ -69,20 +69,34 @@ static void set_tag(const struct wgi_task *task, uint64_t tag)
 	atomic_store(field, wgi_task_pid_field(task->owner, (pid_t)atomic_load(field)) ^ tag);
 }
 
+static bool has_arrived(const struct arrival *arrival, uint32_t index)
+{
+	const struct wgi_task_record *const task =
+		&segment_of(arrival)->shared->entries[index].task;
+	const uint64_t untagged = wgi_task_pid_field(atomic_load(&task->owner), 0);
+
+	return ((atomic_load(&task->pid) ^ untagged) & HIGH_HALF) == arrival->tag;
+}
+
 /* Returns the first running task that has not arrived in our phase, or WGI_NO_TASK. */
 static uint32_t find_missing(const struct arrival *arrival)
 {
-	struct wgi_segment *const segment = segment_of(arrival);
-	uint32_t index = wgi_table_next(segment, 0);
+	uint32_t index = wgi_table_next(segment_of(arrival), 0);
 
-	for (; index != WGI_NO_TASK; index = wgi_table_next(segment, index + 1)) {
-		const struct wgi_task_record *const task = &segment->shared->entries[index].task;
-		const uint64_t untagged = wgi_task_pid_field(atomic_load(&task->owner), 0);
-
-		if (((atomic_load(&task->pid) ^ untagged) & HIGH_HALF) != arrival->tag)
-			break;
-	}
+	while (index != WGI_NO_TASK && has_arrived(arrival, index))
+		index = wgi_table_next(segment_of(arrival), index + 1);
 	return index;
+}
+
+static bool has_enough_watchers(const struct arrival *arrival)
+{
+	uint32_t arrived = 0;
+
+	for (uint32_t index = wgi_table_next(segment_of(arrival), 0);
+	     index != WGI_NO_TASK && arrived < WGI_QUEUE_FRONT;
+	     index = wgi_table_next(segment_of(arrival), index + 1))
+		arrived += has_arrived(arrival, index);
+	return arrived == WGI_QUEUE_FRONT;
 }
 
 /* Has the task's end wake the waiters. The caller must check afterwards that it has not ended. */
@@ -127,8 +141,8 @@ static bool try_to_complete(struct arrival *arrival)
 			await_task(shared, missing);
 
 		/* After the tags, since a task may add to the counter and then arrive. */
-		const bool is_ready =
-			missing == WGI_NO_TASK && wgi_word_count(atomic_load(&shared->word)) == 0;
+		const uint64_t word = atomic_load(&shared->word);
+		const bool is_ready = missing == WGI_NO_TASK && wgi_word_count(word) == 0;
 		const bool has_dead = is_ready && !all_live(arrival);
 		const bool has_failed =
 			is_ready && wgi_totals_now(shared).failed != arrival->wait.cleared;
@@ -139,6 +153,9 @@ static bool try_to_complete(struct arrival *arrival)
 			wgi_park_limit(&arrival->wait.park, has_dead ? 0 : wgi_now() + WGI_POLL);
 			return false;
 		}
+		/* The counter may have risen since the wait chose what to be woken for. */
+		if (missing == WGI_NO_TASK && !is_ready && !(word & WGI_WORD_WANT_ZERO))
+			wgi_park_limit(&arrival->wait.park, wgi_now() + WGI_POLL);
 		if (!is_ready || has_failed)
 			return is_over(arrival, atomic_load(&shared->barrier));
 		if (wgi_cas(&shared->barrier, &barrier, (uint32_t)(arrival->phase + 1))) {
@@ -177,13 +194,10 @@ static int arrive(const struct wgi_task *task, int64_t timeout, unsigned flags)
 	if (result != WGI_PENDING)
 		return result == 0 ? -EBADMSG : result;
 	wgi_note_release(handle->segment.inode, 0);
-
-	const uint64_t barrier = count_change(shared);
-
-	if (barrier / WGI_BARRIER_CHANGE >= WGI_QUEUE_FRONT)
-		arrival.wait.park.flags |= WGI_WAIT_FOLLOWS;
-	arrival.phase = (uint32_t)barrier;
+	arrival.phase = count_change(shared);
 	arrival.tag = WGI_ARRIVAL(arrival.wait.cleared, arrival.phase);
+	if (has_enough_watchers(&arrival))
+		arrival.wait.park.flags |= WGI_WAIT_FOLLOWS;
 	set_tag(task, arrival.tag);
 	if (try_to_complete(&arrival))
 		return 0;
@@ -198,13 +212,19 @@ static int arrive(const struct wgi_task *task, int64_t timeout, unsigned flags)
 
 /*
  * A leave reads `arriving` with the table locked, and we have set it. So a leave that has missed it
- * holds that lock still, or is over.
+ * holds that lock still, or is over. Like a join, this allows it a tick however short the timeout.
  */
-static void outwait_leaves(const struct wgi_handle *handle)
+static bool outwait_leaves(const struct wgi_handle *handle, int64_t timeout)
 {
-	while (wgi_lock_holder(atomic_load(&handle->segment.shared->lock.word)) ==
-	       handle->seat.owner)
+	const wgi_u64 *const lock = &handle->segment.shared->lock.word;
+
+	for (int64_t since = 0; wgi_lock_holder(atomic_load(lock)) == handle->seat.owner;) {
+		since = since ? since : wgi_now();
+		if (wgi_now() - since > wgi_max(timeout, WGI_TICK))
+			return false;
 		wgi_sleep(WGI_MOMENT);
+	}
+	return true;
 }
 
 int wg_arrive(wg_task *task, int64_t timeout_ns, unsigned flags)
@@ -220,8 +240,9 @@ int wg_arrive(wg_task *task, int64_t timeout_ns, unsigned flags)
 		return -EPERM;
 	if (wgi_process_is(atomic_exchange(&own->arriving, wgi_process_id())))
 		return -EALREADY;
-	outwait_leaves(handle);
-	if (task == wgi_task_pointer(own) && own->owner == handle->seat.owner)
+	if (!outwait_leaves(handle, timeout_ns))
+		result = -ETIMEDOUT;
+	else if (task == wgi_task_pointer(own) && own->owner == handle->seat.owner)
 		result = arrive(own, timeout_ns, flags);
 	wgi_note_acquire(handle->segment.inode, 0);
 	atomic_store(&own->arriving, 0);

@@ -154,9 +154,11 @@ static void fill_in(struct wgi_segment *segment, const struct wgi_view *view,
 int wgi_group_describe(struct wgi_segment *segment, struct wgi_snapshot *snapshot)
 {
 	struct wgi_view view;
-	/* An unnamed object cannot be opened again, but is only ever reached through a handle. */
+	/* A segment with no path cannot be opened again. If it is writable, it is a handle's. */
 	struct wgi_handle *const handle =
-		segment->path ? NULL : wgi_container(segment, struct wgi_handle, segment);
+		segment->path || !segment->writable
+			? NULL
+			: wgi_container(segment, struct wgi_handle, segment);
 	const int error = observe(segment, handle, &view, snapshot);
 
 	if (!error)

@@ -128,8 +128,8 @@ bool wgi_owner_has_exited(struct wgi_segment *segment, uint64_t owner)
 /*
  * In a semaphore, an owner must be known as one of this release from its first moment (permit.c).
  * So it writes its transfer record before it takes the seat. The bid, which leaves the seat vacant,
- * fails the swap of any rival whose record we overwrite. The record is read before the bid, so we
- * cannot overwrite that of a later bidder.
+ * fails the swap of any rival whose record we overwrite. The record is read before the bid, and
+ * counts its writes, so we cannot overwrite that of a later bidder.
  */
 static bool announce(struct wgi_entry *entry, uint64_t *field, uint64_t owner)
 {
@@ -138,7 +138,8 @@ static bool announce(struct wgi_entry *entry, uint64_t *field, uint64_t owner)
 	if (!wgi_cas(&entry->seat.owner, field, owner | WGI_SEAT_BID))
 		return false;
 	*field = owner | WGI_SEAT_BID;
-	return wgi_cas(&entry->transfer.owner, &last, owner);
+	return wgi_cas(&entry->transfer.owner, &last,
+	               (owner & ~WGI_SEAT_MASK) | ((last + 1) & WGI_SEAT_MASK));
 }
 
 /* Returns the new owner, or 0 if the seat is not to be had. */

@@ -21,7 +21,7 @@ struct wgi_stay {
 	struct wgi_queue queue;
 	uint32_t wanted; /* how much room it waits for; 0 means 1 */
 	bool has_entered;
-	bool is_earliest; /* which it then stays */
+	bool is_earliest; /* once true, the queue is not searched again; that costs only order */
 	uint64_t owner;
 	struct wgi_waiter self;
 	struct wgi_rank rank; /* as of the last check */

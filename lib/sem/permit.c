@@ -225,9 +225,9 @@ static bool has_earlier_release(struct wgi_segment *segment)
 {
 	for (uint32_t index = 0, top = wgi_seat_top(segment); index < top; index++) {
 		const uint64_t owner = wgi_seat_owner(segment, index);
+		const uint64_t known = atomic_load(&segment->shared->entries[index].transfer.owner);
 
-		if (owner != 0 &&
-		    atomic_load(&segment->shared->entries[index].transfer.owner) != owner &&
+		if (owner != 0 && known >> WGI_SEAT_BITS != owner >> WGI_SEAT_BITS &&
 		    !wgi_owner_is_dead(segment, owner))
 			return true;
 	}

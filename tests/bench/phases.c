@@ -3,6 +3,7 @@
 #include "bench.h"
 
 /* Worker 0 writes the two numbers before it arrives. */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the barrier has its own cache line */
 struct phases {
 	pthread_barrier_t barrier;
 	APART _Atomic uint64_t begun;

@@ -72,6 +72,16 @@ test_a_link_or_a_descriptor_opens_an_object_but_does_not_remove_it() {
 	prints 4 wgctl --path count g
 }
 
+test_status_through_a_descriptor_shows_a_death() {
+	spawn wgctl --path run g job a
+	started a
+	kill -KILL $!
+	ends $! 137
+	eventually is_gone "$(cat a.pid)"
+	exits 0 wgctl --path status --json /dev/fd/7 7<g
+	same "$(jq .failed out)" 1
+}
+
 test_a_bad_path_is_explained() {
 	errs "'missing/l': No such file" wgctl --path lock missing/l true
 	errs "'typo': No such file" wgctl --path list typo

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* A group as a barrier. */
-#include "support/suite.h"
+#include "steps.h"
 
 static int arrive(void)
 {
@@ -153,6 +153,16 @@ TEST(task_keeps_its_pid_and_a_removal_ends_its_arrival, ONCE)
 	expect_eq(snapshot(GROUP)->tasks[0]->pid, pid_of(member));
 	expect_ok(wg_unlink(GROUP));
 	expect_eq(result_of(member), -EIDRM);
+}
+
+TEST(spoiled_lock_does_not_make_an_arrival_overstay, ONCE)
+{
+	make_group(0);
+	expect_ok(do_join());
+	header()->lock.word = header()->entries[0].seat.owner << WGI_LOCK_HOLDER_SHIFT;
+	expect_eq(try_arrive(), -ETIMEDOUT);
+	header()->lock.word = 0;
+	expect_ok(try_arrive());
 }
 
 static wg_task *shared_task;

@@ -147,6 +147,22 @@ TEST(export_works_where_the_name_is_out_of_sight, BACKENDS)
 	close(exported);
 }
 
+TEST(reader_through_a_link_counts_a_dead_task_as_dead, ONCE)
+{
+	wg_group *reader = NULL;
+	wg_status *status = NULL;
+
+	expect_ok(wg_open("group", WG_PATH | WG_CREATE, 0600, 0, &group));
+	expect_ok(symlink("group", "link"));
+	kill_actor(process_after(do_join));
+	expect_ok(wg_open("link", WG_PATH | WG_RDONLY, 0, 0, &reader));
+	expect_ok(wg_group_status(reader, &status));
+	expect(status->count == 0 && status->failed == 1);
+	expect_eq(wg_count(reader), 0);
+	wg_status_free(status);
+	wg_close(reader);
+}
+
 TEST(every_type_is_exported, ONCE)
 {
 	wg_locks *table = NULL, *same = NULL;

@@ -24,6 +24,7 @@ struct parser {
 	struct shift shift;
 	bool met_unknown; /* an option, which may or may not take a value */
 	bool options_ended;
+	bool has_paths;     /* as found at the first name */
 	bool program_began; /* the words that remain are not ours */
 };
 
@@ -157,6 +158,9 @@ static int read_command(struct parser *parser, const char *word)
 /* A command that runs no program may have its options after its names. */
 static bool takes_paths(const struct parser *parser)
 {
+	if (parser->request->name_count > 0)
+		return parser->has_paths;
+
 	const enum operands operands = parser->request->command->operands;
 	const bool may_follow =
 		!parser->options_ended && operands != PROGRAM_AND_ITEMS &&
@@ -169,9 +173,10 @@ static bool takes_paths(const struct parser *parser)
 	return given(parser->request, OPT_PATH);
 }
 
-static int check_name(const struct parser *parser, const char *word, const char **name)
+static int check_name(struct parser *parser, const char *word, const char **name)
 {
-	if (takes_paths(parser)) {
+	parser->has_paths = takes_paths(parser);
+	if (parser->has_paths) {
 		*name = word;
 		return *word && strlen(word) < PATH_MAX
 		               ? 0

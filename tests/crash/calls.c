@@ -76,7 +76,9 @@ void calls_prepare(enum kind kind, struct user_memory *memory)
 
 static int open_handle(struct handle *handle, unsigned flags, int32_t initial)
 {
-	const char *const name = flags & WG_ANONYMOUS ? NULL : OBJECT;
+	const char *const name = flags & WG_ANONYMOUS ? NULL
+	                         : flags & WG_PATH    ? object_path()
+	                                              : OBJECT;
 
 	switch (object_kind) {
 	case GROUP:

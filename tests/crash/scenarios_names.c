@@ -17,6 +17,9 @@ const struct scenario name_scenarios[] = {
 	{"open", GROUP, 1, .call = DO(VICTIM, OPEN)},
 	{"open_races_collect", GROUP, .call = CREATE(VICTIM, 3), .then = SCRIPT(DO(A, COLLECT))},
 	{"open_races_replacement", GROUP, .call = CREATE(VICTIM, 3), .then = REPLACE},
+	{"create_by_path", MUTEX, .call = DO(VICTIM, OPEN, 0, WG_CREATE | WG_PATH), .absent = true},
+	{"open_by_path_races_replacement", GROUP, .call = DO(VICTIM, OPEN, 3, WG_CREATE | WG_PATH),
+         .then = REPLACE},
 	{"close", GROUP, .call = DO(VICTIM, CLOSE), .then = SCRIPT(DO(A, COLLECT))},
 
 	{"unlink_releases_waiters", GROUP, 1, SCRIPT(DO(A, JOIN), DO(B, WAIT), DO(C, WATCH)),

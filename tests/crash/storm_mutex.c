@@ -8,9 +8,23 @@ enum { READER = 1, WRITER = 16 };
 
 static wg_mutex *mutex;
 
+/* Changes the handle for one that was opened through an export. */
+static void reopen_by_descriptor(void)
+{
+	const int fd = wg_mutex_export(mutex);
+	char path[32];
+
+	REQUIRE(fd >= 0);
+	wg_mutex_close(mutex);
+	snprintf(path, sizeof(path), "/dev/fd/%d", fd);
+	REQUIRE(wg_mutex_open(path, WG_PATH, 0, &mutex) == 0 && close(fd) == 0);
+}
+
 static void open_mutex(void)
 {
 	REQUIRE(wg_mutex_open(OBJECT, WG_CREATE, 0600, &mutex) == 0);
+	if (tries_something_new())
+		reopen_by_descriptor();
 }
 
 static void close_mutex(void)

@@ -298,12 +298,16 @@ static int ask_many_times(void)
 	return 0;
 }
 
-/* Its ring answers every wake. One lease after another would outlast the test's deadline. */
+/* Its ring answers every wake, although it is stopped. */
 TEST(stopped_process_is_passed_with_all_its_requests, BACKENDS)
 {
 	make_mutex();
 	expect_ok(do_lock());
-	stop(process_after(ask_many_times));
+	actor *asker = process_after(ask_many_times);
+
+	/* Its thread has this long to put them all to sleep. */
+	expect_eq(wg_mutex_timedlock(mutex, TICKS, 0), -ETIMEDOUT);
+	stop(asker);
 	actor *last = block(new_process(), do_lock);
 
 	expect_ok(do_unlock());

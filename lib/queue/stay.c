@@ -82,8 +82,7 @@ void wgi_stay_check(struct wgi_stay *stay)
 		return;
 	wgi_waiter_renew(stay->self, wgi_now() + WGI_QUEUE_TICK);
 	atomic_store(&stay->self.record->state, WGI_WAITER_AWAKE);
-	/* Thousands may each be first for a lock of one table, and a search reads all their
-	 * records. */
+	/* A search reads the records of every lock in a table, and there may be thousands. */
 	if (stay->is_earliest || stay->park->ending)
 		return;
 	stay->rank = wgi_queue_rank(stay->queue, stay->self, FAR_BACK);
@@ -105,8 +104,7 @@ static bool gives_way_to(const struct wgi_stay *stay, struct wgi_waiter ahead)
 
 bool wgi_stay_has_turn(struct wgi_stay *stay)
 {
-	/* Those may only be late for their ticks. They are woken together, so their leases overlap.
-	 */
+	/* They may only be late for their ticks. Waking them together overlaps their leases. */
 	if (stay->rank.passes_untried) {
 		wgi_queue_wake_late(stay->queue, stay->self);
 		stay->rank = wgi_queue_rank(stay->queue, stay->self, WGI_ENTRIES_MAX);

@@ -308,8 +308,7 @@ struct wgi_task_record {
 
 /* In a semaphore, which has no lock to queue for: more about the seat with this index. */
 struct wgi_transfer {
-	wgi_u64 owner; /* the seat's if it knows of transfers, with a count of writes for the index
-	                */
+	wgi_u64 owner;   /* written by announce() in owner/seat.c */
 	wgi_u32 permits; /* how many an intent with MANY moves */
 	uint8_t reserved[20];
 };

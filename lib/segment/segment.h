@@ -21,7 +21,7 @@ struct wgi_segment {
 	off_t cookie;              /* its file offset, which tells it from any other */
 	dev_t device;
 	ino_t inode;
-	char *path; /* NULL for an unnamed object, or one whose name is out of sight */
+	char *path; /* NULL for an unnamed object, or one opened through a link */
 	bool has_name;
 	struct wgi_prefix *prefix; /* a table's locks, or NULL for any other type */
 	uint32_t locks;            /* their number, as checked at the open, or 0 */
@@ -39,7 +39,7 @@ struct wgi_open_request {
 
 /*
  * Opens or creates the file at `path`, and maps it. It takes no notice of a removal under way.
- * With no path it creates an unnamed object. With WG_PATH, a link is taken for one of /proc.
+ * With no path it creates an unnamed object. With WG_PATH it follows a link, and keeps no path.
  */
 int wgi_segment_open(struct wgi_segment *segment, const char *path,
                      const struct wgi_open_request *request);

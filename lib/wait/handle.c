@@ -57,7 +57,7 @@ static int open_segment(struct wgi_segment *segment, const char *name,
 
 	if (error)
 		return error;
-	/* The name of a removed object may have a new one by now. A link may never have. */
+	/* A name may have a new object after a removal. A link such as /dev/fd/3 never will. */
 	for (bool tries_again = true; tries_again;) {
 		error = wgi_segment_open(segment, path, request);
 		if (error)

@@ -219,7 +219,7 @@ static int fail_missing(const char *name, enum wg_type type)
 	return EXIT_ERROR;
 }
 
-/* With --path, a file is the user's own, and is never suggested for removal. */
+/* With --path, wgctl removes no file that is not an object, so the usual remedies do not fit. */
 static const char *remedy_for_path(int errnum)
 {
 	switch (errnum) {

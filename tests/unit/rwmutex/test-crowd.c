@@ -134,6 +134,8 @@ static struct wgi_waiter_record *stall_first_waiter(struct wgi_shared *shared)
 	stop(queued(do_lock));
 	sleep_for(BRIEFLY);
 	first->state = WGI_WAITER_AWAKE;
+	/* Its own lease may have ended since the stop, and a release would then pass it. */
+	first->runs_by = (uint32_t)((now() + 5 * TICK) / 1000);
 	return first;
 }
 

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * What wgctl needs of the library beyond the public interface. This header is not installed, and
- * the shared library does not export these functions, so wgctl has the library linked in. The
- * conventions are those of waitgroup.h.
+ * What wgctl and the Python package need of the library beyond the public interface. This header is
+ * not installed, and the shared library does not export these functions, so both have the library
+ * linked in. The conventions are those of waitgroup.h.
  */
 #ifndef WAITGROUP_PRIVATE_H
 #define WAITGROUP_PRIVATE_H
@@ -77,6 +77,18 @@ int wgp_attach_as(void *object, pid_t pid);
  * 0 must be a negative errno, and ends the wait as a timeout would. NULL turns it off.
  */
 void wgp_while_waiting(void *object, int (*call)(void *context), void *context);
+
+/*
+ * The same, but before each sleep instead. A call that never sleeps does not make it. The library
+ * holds none of the process's own locks meanwhile, so the function may call the library.
+ */
+void wgp_before_sleeping(void *object, int (*call)(void *context), void *context);
+
+/*
+ * wg_waitset_add() in the manner of a request. One handle may have many of these waits in a set,
+ * each for the round in which it began, and wg_waitset_withdraw() ends them.
+ */
+int wgp_waitset_wait(wg_waitset *set, wg_group *group, unsigned flags, void *cookie);
 
 /*
  * Has a join or fork that fails in the queue, or fails to fork, call this with its error while the

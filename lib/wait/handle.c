@@ -197,4 +197,13 @@ void wgp_while_waiting(void *object, int (*call)(void *context), void *context)
 
 	handle->while_waiting = call;
 	handle->waiting_context = context;
+	handle->calls_before_sleep = false;
+}
+
+void wgp_before_sleeping(void *object, int (*call)(void *context), void *context)
+{
+	struct wgi_handle *const handle = object;
+
+	wgp_while_waiting(handle, call, context);
+	handle->calls_before_sleep = true;
 }

@@ -18,6 +18,7 @@ struct wgi_handle {
 	_Atomic bool has_watched; /* so the watcher may have descriptors open for its sake */
 	int (*while_waiting)(void *context); /* see wgp_while_waiting() */
 	void *waiting_context;
+	bool calls_before_sleep;
 	/* Under WGI_LOCK_WAITSETS: its members of waitsets, and what a close does about requests.
 	 */
 	struct wgi_list memberships;

@@ -176,17 +176,29 @@ void wgi_park_woke(struct wgi_park *park, bool timed_out)
 	park->until = WGI_NEVER;
 }
 
+/* Returns 0, or the error with which the caller of the library wants the wait to end. */
+static int ask_caller(const struct wgi_park *park, bool is_before_sleep)
+{
+	const struct wgi_handle *const handle = park->handle;
+
+	return handle && handle->while_waiting && handle->calls_before_sleep == is_before_sleep
+	               ? handle->while_waiting(handle->waiting_context)
+	               : 0;
+}
+
 void wgi_park_sleep(struct wgi_park *park)
 {
-	const int result = park->until == 0 ? -ETIMEDOUT
-	                                    : wgi_futex_wait(atomic_load(&park->watch.futex),
-	                                                     park->expected, park->until);
+	const int refusal = ask_caller(park, true);
+	const int result = refusal || park->until == 0
+	                           ? -ETIMEDOUT
+	                           : wgi_futex_wait(atomic_load(&park->watch.futex), park->expected,
+	                                            park->until);
 
-	wgi_park_woke(park, result == -ETIMEDOUT);
+	wgi_park_woke(park, !refusal && result == -ETIMEDOUT);
 	if (result == -EINTR && (park->flags & WG_INTERRUPTIBLE) && !park->ending)
 		park->ending = -EINTR;
-	if (park->handle && park->handle->while_waiting && !park->ending)
-		park->ending = park->handle->while_waiting(park->handle->waiting_context);
+	if (!park->ending)
+		park->ending = refusal ? refusal : ask_caller(park, false);
 }
 
 int wgi_park_give_up(struct wgi_park *park, wgi_step *step)

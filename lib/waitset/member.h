@@ -17,12 +17,13 @@ struct wgi_member {
 		struct wgi_sem_wait sem;
 	} wait;
 	struct wgi_driven driven;
-	/* For a request: gives back what was granted. NULL for a group. */
+	/* Gives back the lock or the permits that were granted. NULL for a group. */
 	void (*give_back)(struct wgi_member *member);
 	uint32_t channels[2]; /* for ThreadSanitizer: what the report is ordered after */
 	wg_waitset *set;
 	void *cookie;
 	int result;                /* WGI_PENDING until it is ready */
+	bool is_request;           /* it is found by its cookie, and not by its handle */
 	bool is_inherited;         /* once it has ended, when its set may be gone */
 	struct wgi_list in_set;    /* its pending or its ready list */
 	struct wgi_list in_handle; /* its memberships */

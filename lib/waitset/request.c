@@ -48,6 +48,7 @@ static int add(wg_waitset *set, struct wgi_member *request, void *cookie, int er
 		free(request);
 		return error;
 	}
+	request->is_request = true;
 	request->driven.park->handle->withdraw_requests = withdraw_all;
 	return wgi_waitset_unlock(wgi_member_add(request, set, cookie, WGI_PENDING));
 }
@@ -125,7 +126,7 @@ static void end_requests(struct wgi_list *members, const void *cookie, struct wg
 	wgi_list_each (link, members) {
 		struct wgi_member *const member = wgi_container(link, struct wgi_member, in_set);
 
-		if (member->give_back && member->cookie == cookie)
+		if (member->is_request && member->cookie == cookie)
 			wgi_member_end(member, ended);
 	}
 }

@@ -2,6 +2,7 @@
 /* Waitsets, and their groups. member.c has the life of a member, and request.c the other kinds. */
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <waitgroup-private.h>
 
 #include "base/checkers.h"
 #include "waitset/member.h"
@@ -48,30 +49,41 @@ static struct wgi_member *find_member(const wg_waitset *set, wg_group *group)
 	wgi_list_each (link, members) {
 		struct wgi_member *const member = wgi_container(link, struct wgi_member, in_handle);
 
-		if (member->set == set)
+		if (member->set == set && !member->is_request)
 			return member;
 	}
 	return NULL;
 }
 
-int wg_waitset_add(wg_waitset *set, wg_group *group, unsigned flags, void *cookie)
+static int add(wg_waitset *set, wg_group *group, unsigned flags, void *cookie, bool is_request)
 {
 	int error = flags & ~(WG_FAIL_FAST | WG_ON_CANCEL) ? -EINVAL : wgi_handle_check(group);
 
 	if (error || (error = wgi_waitset_lock(set)) != 0)
 		return error;
-	if (find_member(set, group))
+	if (!is_request && find_member(set, group))
 		return wgi_waitset_unlock(-EEXIST);
 
 	struct wgi_member *const member = calloc(1, sizeof(*member));
 
 	if (!member)
 		return wgi_waitset_unlock(-ENOMEM);
+	member->is_request = is_request;
 	member->driven.park = &member->wait.group.park;
 	member->driven.step = wgi_wait_step;
 	return wgi_waitset_unlock(
 		wgi_member_add(member, set, cookie,
 	                       wgi_wait_begin(&member->wait.group, group, WG_FOREVER, flags)));
+}
+
+int wg_waitset_add(wg_waitset *set, wg_group *group, unsigned flags, void *cookie)
+{
+	return add(set, group, flags, cookie, false);
+}
+
+int wgp_waitset_wait(wg_waitset *set, wg_group *group, unsigned flags, void *cookie)
+{
+	return add(set, group, flags, cookie, true);
 }
 
 static void remove_member(struct wgi_member *member)

@@ -78,6 +78,15 @@ PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 PKG_CHECK_MODULES([UV], [libuv], [have_uv=yes], [have_uv=no])
 AM_CONDITIONAL([HAVE_LIBUV], [test "$have_uv" = yes])
+AC_ARG_VAR([PYTHON], [Python interpreter, for the tests of the Python package])
+dnl The system's comes first, since the system's packages are installed for that one.
+AC_PATH_PROG([PYTHON], [python3], [false], [/usr/bin$PATH_SEPARATOR$PATH])
+AC_MSG_CHECKING([for Python 3.11 or later, with its headers and setuptools])
+AS_IF(["$PYTHON" -c 'import os, setuptools, sys, sysconfig
+assert sys.version_info >= (3, 11) and os.path.exists(sysconfig.get_path("include") + "/Python.h")
+' >&AS_MESSAGE_LOG_FD 2>&1], [have_python=yes], [have_python=no])
+AC_MSG_RESULT([$have_python])
+AM_CONDITIONAL([HAVE_PYTHON], [test "$have_python" = yes])
 
 AC_CONFIG_HEADERS([config.h])
 AC_CONFIG_FILES([
@@ -86,6 +95,7 @@ AC_CONFIG_FILES([
 	lib/Makefile
 	lib/waitgroup.pc
 	man/Makefile
+	python/Makefile
 	tests/Makefile
 	tests/bench/Makefile
 	tests/cli/Makefile
@@ -94,6 +104,7 @@ AC_CONFIG_FILES([
 	tests/docs/Makefile
 	tests/fuzz/Makefile
 	tests/model/Makefile
+	tests/python/Makefile
 	tests/unit/Makefile
 	tools/Makefile
 ])

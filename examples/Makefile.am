@@ -1,6 +1,6 @@
 # tests/docs runs them all.
 check_PROGRAMS = ledger prefork queue
-dist_noinst_SCRIPTS = demo.sh workers.py
+dist_noinst_SCRIPTS = demo.sh
 
 if HAVE_LIBUV
 check_PROGRAMS += tickets

@@ -1,1 +1,1 @@
-SUBDIRS = unit cli docs crash model fuzz bench
+SUBDIRS = unit cli python docs crash model fuzz bench

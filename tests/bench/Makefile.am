@@ -4,8 +4,8 @@ include $(top_srcdir)/tests/tap.am
 
 check_PROGRAMS = wgbench
 wgbench_SOURCES = bench.h commands.c death.c grants.c library.c main.c measure.c page.c phases.c \
-	primitives.c process.c queue.c rows.c team.c terminal.c wakes.c work.h
-AM_CPPFLAGS = $(WG_CPPFLAGS)
+	primitives.c process.c python.c queue.c rows.c team.c terminal.c wakes.c work.h
+AM_CPPFLAGS = $(WG_CPPFLAGS) -DPEER_PY='"$(abs_srcdir)/peer.py"'
 # The library is loaded at run time and called through pointers. Without a PLT, so are the peers.
 AM_CFLAGS = $(WG_CFLAGS) -fno-plt
 wgbench_LDFLAGS = -Wl,-z,now
@@ -17,7 +17,13 @@ go-peer: peer.go
 		GOCACHE=$(abs_builddir)/go-cache go build -o $@ $(srcdir)/peer.go; \
 	else echo "Go is not installed: skipping that peer"; fi
 
-check_DATA = go-peer
+python-peers:
+	$(AM_V_at)$(MAKE) -C $(top_builddir)/python site
+	$(AM_V_at)if $(top_builddir)/python/site/python -c 'import filelock' 2>/dev/null; then \
+		touch has-filelock; \
+	else rm -f has-filelock; fi
+
+check_DATA = go-peer python-peers
 
 bench-programs: $(check_PROGRAMS) $(check_DATA)
 
@@ -30,12 +36,12 @@ update-docs: bench
 	mv page.md $(top_srcdir)/docs/performance.md
 	cp bench.svg $(top_srcdir)/docs/performance.svg
 
-.PHONY: bench bench-programs update-docs
+.PHONY: bench bench-programs python-peers update-docs
 
 TESTS = smoke.sh
 
-EXTRA_DIST = peer.go smoke.sh
-CLEANFILES = $(check_DATA) bench.md bench.svg
+EXTRA_DIST = peer.go peer.py smoke.sh
+CLEANFILES = go-peer has-filelock bench.md bench.svg
 
 clean-local:
 	rm -rf go-cache

@@ -24,17 +24,18 @@
 #define ROUNDS_MAX   999
 #define HANG_SECONDS 300 /* the most that one sample, or one scene, may take */
 
-#define LIBRARY      "libwaitgroup"
-#define OTHER_BUILD  "the other build"
-#define NO_QUEUE     "no queue"
-#define XARGS        "xargs -P"
-#define POSIX_SEM    "POSIX semaphore"
-#define PLAIN_MUTEX  "pthread mutex"
-#define ROBUST_MUTEX "robust pthread mutex"
-#define RWLOCK       "pthread rwlock"
-#define BARRIER      "pthread barrier"
-#define BLOCKED_CALL "a blocked call"
-#define SYSV_UNDO    "SysV SEM_UNDO"
+#define LIBRARY         "libwaitgroup"
+#define OTHER_BUILD     "the other build"
+#define NO_QUEUE        "no queue"
+#define XARGS           "xargs -P"
+#define POSIX_SEM       "POSIX semaphore"
+#define PLAIN_MUTEX     "pthread mutex"
+#define ROBUST_MUTEX    "robust pthread mutex"
+#define RWLOCK          "pthread rwlock"
+#define BARRIER         "pthread barrier"
+#define BLOCKED_CALL    "a blocked call"
+#define MULTIPROCESSING "multiprocessing.Lock"
+#define SYSV_UNDO       "SysV SEM_UNDO"
 
 enum manner {
 	ONE_CORE = 1 << 0,
@@ -185,8 +186,8 @@ measure_fn measure_team, measure_go;
 void discard_team_object(struct arena *arena);
 void *open_team_mutex(void);
 
-/* The entrants of primitives.c, queue.c, wakes.c, grants.c, phases.c, death.c and commands.c, in
- * turn. */
+/* The entrants of primitives.c, queue.c, wakes.c, grants.c, phases.c, death.c, commands.c and
+ * python.c, in turn. */
 extern const struct entrant adders[], joiners[], mutexes[], rwlocks[], tables[], posters[],
 	acquirers[], budgets[];
 extern const struct entrant queues[];
@@ -197,6 +198,7 @@ extern const struct entrant task_deaths[], writer_deaths[], reader_deaths[], per
 	waitset_deaths[];
 extern const struct entrant wgctl_add[], wgctl_lock[], short_jobs[], logged_jobs[], batched_jobs[],
 	queued_jobs[];
+extern const struct entrant python_locks[], python_deaths[];
 
 /* The scenes of death.c start as many other owners as the load's size. */
 void tasks_scene(const struct load *load);

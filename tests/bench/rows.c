@@ -57,6 +57,14 @@ const struct row rows[] = {
 	{"jobs-million", "a million items, 100 to a job", batched_jobs, {.size = 1000000},
 	 .rounds = 1, .targets = {{XARGS, .ratio = LEVEL}, {.limit = 10 << 20, .figure = MEMORY}}},
 
+	SECTION("From Python"),
+	{"python-1", "with lock: in Python", python_locks, {.processes = 1},
+	 TIMES(0.8, MULTIPROCESSING)},
+	{"python-8", "with lock: in 8 busy Python processes", python_locks, {.processes = 8},
+	 .stretch = 4, TIMES(1, MULTIPROCESSING)},
+	{"python-death", "from a kill until the next Python process has the lock", python_deaths,
+	 .rounds = 3, .stretch = 10},
+
 	SECTION("Two processes wake each other"),
 	{"trip-2", "round trip, 2 cores", trips, {.processes = 2}, .rounds = 9, .headline = true},
 	{"trip-1", "round trip, 1 core", trips, {.processes = 2, .manner = ONE_CORE},

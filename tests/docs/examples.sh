@@ -115,16 +115,6 @@ queue_finishes_every_item_despite_kills() {
 	same "$(tail -n 1 out)" "sum $((599 * 600 * 1199 / 6))"
 }
 
-python_survives_a_killed_worker() {
-	command -v python3 || skip "Python is not installed"
-	[ -e "$TOP_BUILDDIR/lib/.libs/libwaitgroup.so.0" ] || skip "this build has no shared library"
-	[[ $CFLAGS != *-fsanitize* ]] || skip "Python cannot load a sanitized library"
-	LD_LIBRARY_PATH=$TOP_BUILDDIR/lib/.libs timeout 120 "$scripts/workers.py" >out
-	same "$(cat out)" "multiprocessing.Lock is stuck
-a worker died inside, and its change was undone
-the other workers counted to 4000 4000"
-}
-
 start_tickets() {
 	[ "$HAVE_LIBUV" = yes ] || skip "libuv is not installed"
 	start tickets >out
@@ -229,7 +219,6 @@ for name in \
 	prefork_stops_cleanly \
 	prefork_drains_and_reports_the_crash \
 	queue_finishes_every_item_despite_kills \
-	python_survives_a_killed_worker \
 	tickets_are_never_given_twice_despite_kills \
 	tickets_go_on_after_clients_that_hang_up \
 	ledger_keeps_racing_transfers_whole \

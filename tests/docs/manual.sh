@@ -134,14 +134,14 @@ examples_work() {
 		case $example in
 		*.c) (run_c_example "$example") ;;
 		*.sh) (run_shell_example "$example") ;;
-		*.expected) ;;
+		*.expected | *.python) ;; # tests/python runs those
 		*) fail "no example that can be run: $example" ;;
 		esac
 	done
 }
 
 each_link_leads_to_a_file() {
-	for page in "$TOP_SRCDIR"/*.md "$TOP_SRCDIR"/docs/*.md; do
+	for page in "$TOP_SRCDIR"/*.md "$TOP_SRCDIR"/{docs,python}/*.md; do
 		grep -oE '\]\([^#:)]+[#)]' "$page" | sed 's/^..//; s/.$//' | while read -r path; do
 			test -e "${page%/*}/$path" || fail "$page links to $path"
 		done

@@ -50,9 +50,12 @@ quickstart_then_usual_commands() {
 
 install_tarball() {
 	tar -xf "$source" --strip-components=1
-	without "$(realpath -es /usr/bin/autoconf /usr/bin/autoreconf /usr/bin/automake* \
-		/usr/bin/aclocal* /usr/bin/*++ "$(pkg-config --path check)" \
-		"$(pkg-config --path libuv)")" quickstart_then_usual_commands
+	(
+		PATH=/usr/sbin:/usr/bin
+		without "$(realpath -es /usr/bin/python3 /usr/bin/autoconf /usr/bin/autoreconf \
+			/usr/bin/automake* /usr/bin/aclocal* /usr/bin/*++ "$(pkg-config --path check)" \
+			"$(pkg-config --path libuv)")" quickstart_then_usual_commands
+	)
 }
 
 install_clone() {
@@ -224,7 +227,7 @@ plugin_unloads() {
 
 uninstalls() {
 	case $origin in
-	packages) dpkg --purge libwaitgroup-dev wgctl libwaitgroup0 ;;
+	packages) dpkg --purge python3-waitgroup libwaitgroup-dev wgctl libwaitgroup0 ;;
 	*) make uninstall ;;
 	esac
 	same "$(find "$layers/upper/usr" ! -type d \
@@ -248,6 +251,8 @@ check "$origin: a plugin with the static library unloads after a contended lock"
 check "$origin: such a plugin unloads with its handle open" plugin_unloads lock_and_leave_open 3
 check "$origin: such a plugin loads more times than there are pthread keys" \
 	plugin_unloads fork_a_task $(($(getconf PTHREAD_KEYS_MAX) + 1))
+[ "$origin" != packages ] ||
+	check "$origin: a Python program recovers from a kill" /usr/bin/python3 -B "$here/consumer.py"
 check "$origin: uninstalls" uninstalls
 umount --lazy "$layers"
 finish

@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: MIT
+"""Starting a Process as a task.
+
+The child joins the group by itself, and the parent waits to hear that it has. So the child is
+counted before start() returns under every start method, and its task is its own.
+"""
+
+import contextlib
+import multiprocessing
+import sys
+from collections.abc import Callable
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import Any
+
+from ._group import WaitGroup, encode_label
+
+# A process that another thread forks can keep both pipes open after our child has died.
+_CHECK_SECONDS = 0.1
+
+
+def _answer(parent: Connection, refusal: Exception | None) -> None:
+    with parent, contextlib.suppress(BrokenPipeError):
+        parent.send(refusal)
+
+
+def _exit_status(code: object) -> int:
+    if code is None or code == 0:
+        return 0
+    return code if isinstance(code, int) and 0 < code < 256 else 1
+
+
+def _run(
+    parent: Connection,
+    group: WaitGroup,
+    label: str | None,
+    target: Callable[..., object],
+    args: tuple[Any, ...],
+    kwargs: dict[str, Any],
+) -> None:
+    try:
+        task = group.task(label).__enter__()
+    except Exception as refusal:
+        _answer(parent, refusal)
+        return
+    status = 1
+    try:
+        _answer(parent, None)
+        target(*args, **kwargs)
+        status = 0
+    except SystemExit as ending:
+        status = _exit_status(ending.code)
+        raise
+    finally:
+        # What the task printed comes before what its waiter prints.
+        for stream in sys.stdout, sys.stderr:
+            with contextlib.suppress(AttributeError, OSError, ValueError):
+                stream.flush()
+        task._leave(status)
+
+
+def _await_answer(child: BaseProcess, answers: Connection) -> Exception | None:
+    """Raise EOFError if the child ends without one."""
+    while not wait([answers, child.sentinel], _CHECK_SECONDS) and child.is_alive():
+        continue
+    if not answers.poll():
+        raise EOFError
+    refusal: Exception | None = answers.recv()
+    return refusal
+
+
+def _record_early_end(group: WaitGroup, label: str | None, child: BaseProcess) -> None:
+    """A child that died between its join and its answer is on record already."""
+    child.join()
+    if not any(failure.pid == child.pid for failure in group.status().failures):
+        code = child.exitcode or 1
+        group._fail_launch(encode_label(label), code if code > 0 else 128 - code)
+
+
+def start(
+    group: WaitGroup,
+    label: str | None,
+    target: Callable[..., object],
+    args: tuple[Any, ...],
+    kwargs: dict[str, Any],
+    daemon: bool | None,
+    context: Any,
+) -> BaseProcess:
+    answers, parent = multiprocessing.Pipe(duplex=False)
+    with answers, parent:
+        child: BaseProcess = (context or multiprocessing).Process(
+            target=_run, args=(parent, group, label, target, args, kwargs), daemon=daemon
+        )
+        try:
+            child.start()
+            parent.close()
+            refusal = _await_answer(child, answers)
+        except BaseException as error:
+            if child.pid is None:
+                raise
+            if isinstance(error, EOFError):
+                _record_early_end(group, label, child)
+                return child
+            child.kill()
+            child.join()
+            raise
+    if refusal:
+        child.join()
+        raise refusal
+    return child

@@ -71,6 +71,8 @@ int call_will_sleep(void *Py_UNUSED(unused))
 		return RAISED;
 	if (frame->may_end && !frame->call->handle->is_open)
 		return -EBADF;
+	if (frame->call->is_unwanted && *frame->call->is_unwanted)
+		return -EPERM;
 	if (!frame->thread)
 		frame->thread = PyEval_SaveThread();
 	return 0;
@@ -93,9 +95,7 @@ static int enter_library(struct call *call, library_call *function, bool may_end
 
 	const int result = function(call);
 
-	/* A signal that came with the wake would otherwise be raised before the caller's `try`. */
-	if (frame.thread && result >= 0 && call->operation->undo)
-		run_handlers(&frame);
+	call->has_slept = frame.thread != NULL;
 	current = NULL;
 	take_gil(&frame);
 	return result;
@@ -139,6 +139,26 @@ int call_run(struct call *call)
 			handle_leave(call->handle);
 	}
 	return result == FORKED ? RAISED : result;
+}
+
+bool call_was_interrupted(const struct call *call)
+{
+	return call->has_slept && PyErr_CheckSignals() < 0;
+}
+
+int call_give_back(const struct call *taken, const struct operation *giving_back)
+{
+	struct call call = *taken;
+	PyObject *type = NULL, *value = NULL, *traceback = NULL;
+
+	call.operation = giving_back;
+	PyErr_Fetch(&type, &value, &traceback);
+
+	const int result = call_run(&call);
+
+	if (type)
+		PyErr_Restore(type, value, traceback);
+	return type ? RAISED : result;
 }
 
 PyObject *bool_unless_raised(int result)

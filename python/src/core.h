@@ -81,12 +81,21 @@ struct call {
 	const char *label;
 	wg_task *task;
 	wg_status *snapshot;
+	const _Atomic bool *is_unwanted; /* if it is set, the wait ends with -EPERM */
+	bool has_slept;
 };
 
 /* Returns a result that is not negative, or -ETIMEDOUT, or RAISED. After those nothing is held. */
 int call_run(struct call *call);
 /* Takes a result of the library for the call, and returns as call_run() does. */
 int call_finish(struct call *call, int result);
+/*
+ * After a success: runs the handlers of signals that came with the wake, and says if one raised.
+ * Python would otherwise raise that as the method returns, before the caller's `try` begins.
+ */
+bool call_was_interrupted(const struct call *call);
+/* Gives back what a call took, and returns as call_run() does. An exception that is set stays. */
+int call_give_back(const struct call *taken, const struct operation *giving_back);
 /* What a method returns for a result of call_run(). */
 PyObject *bool_unless_raised(int result);
 PyObject *none_unless_raised(int result);

@@ -17,7 +17,8 @@ struct lock {
 	int64_t depth;
 	uint32_t generation;
 	unsigned long thread;
-	PyObject *task; /* the asyncio task that took it, or NULL */
+	PyObject *task;     /* the asyncio task that has it, or NULL */
+	int64_t task_depth; /* the depth at which that task came in */
 };
 
 /* A call is about a table's lock, or else about a mutex, with WG_SHARED for a reader. */
@@ -81,24 +82,25 @@ static bool is_ours(const struct lock *self)
 /* Releases what the call took. An exception that is set stays. */
 static int unlock(struct lock *self, const struct call *taken)
 {
-	struct call call = *taken;
 	PyObject *const task = self->task;
-	PyObject *type = NULL, *value = NULL, *traceback = NULL;
 
 	self->depth = 0;
 	self->task = NULL;
-	call.operation = &unlocking;
-	PyErr_Fetch(&type, &value, &traceback);
 
-	const int result = call_run(&call);
+	const int result = call_give_back(taken, &unlocking);
 
-	if (type)
-		PyErr_Restore(type, value, traceback);
 	Py_XDECREF(task);
-	return type ? RAISED : result;
+	return result;
 }
 
-/* A coroutine that nobody awaits would repair nothing, so it is refused. */
+/* Whether it is a coroutine or a generator, whose body has not run. */
+static bool is_deferred(PyObject *outcome)
+{
+	return PyObject_HasAttrString(outcome, "__await__") ||
+	       PyObject_HasAttrString(outcome, "gi_frame") ||
+	       PyObject_HasAttrString(outcome, "ag_frame");
+}
+
 static int run_repair(const struct lock *self, const struct call *taken)
 {
 	struct call call = *taken;
@@ -106,10 +108,10 @@ static int run_repair(const struct lock *self, const struct call *taken)
 	                          : self->kind == LOCK_INDEXED
 	                                  ? PyObject_CallFunction(self->repair, "I", self->index)
 	                                  : PyObject_CallNoArgs(self->repair);
-	const bool is_awaitable = outcome && PyObject_HasAttrString(outcome, "__await__");
+	const bool did_nothing = outcome && is_deferred(outcome);
 
 	Py_XDECREF(outcome);
-	if (is_awaitable)
+	if (did_nothing)
 		PyErr_SetString(PyExc_TypeError, "repair must do its work before it returns");
 	call.operation = &clearing;
 	return call_run(&call);
@@ -125,6 +127,7 @@ static int settle(struct lock *self, const struct call *taken, int result, PyObj
 		self->generation = generation;
 		self->thread = PyThread_get_thread_ident();
 		self->task = Py_XNewRef(task);
+		self->task_depth = 1;
 		Py_XDECREF(inherited);
 	}
 	if (result != WG_OWNER_DIED)
@@ -177,6 +180,8 @@ static PyObject *acquire(struct lock *self, int64_t timeout)
 		    (result = unlock(self, &writing)) != 0)
 			break;
 	}
+	if (result == 0 && call_was_interrupted(&call))
+		result = unlock(self, &call);
 	return bool_unless_raised(result);
 }
 
@@ -205,7 +210,8 @@ static PyObject *lock_release(struct lock *self, PyObject *Py_UNUSED(args))
 		return handle_raise(self->handle, "release", -EPERM);
 	if (self->depth <= 1)
 		return none_unless_raised(unlock(self, &taken));
-	self->depth--;
+	if (--self->depth < self->task_depth)
+		Py_CLEAR(self->task);
 	Py_RETURN_NONE;
 }
 
@@ -222,6 +228,10 @@ static PyObject *lock_reenter(struct lock *self, PyObject *task)
 		is_ours(self) && self->handle->is_open && (!self->task || self->task == task);
 
 	self->depth += may;
+	if (may && !self->task) {
+		self->task = Py_NewRef(task);
+		self->task_depth = self->depth;
+	}
 	return PyBool_FromLong(may);
 }
 

@@ -45,6 +45,15 @@ static struct call call_for(const struct semaphore *self, const struct operation
 		.operation = operation, .handle = self->handle, .timeout = WG_FOREVER, .count = 1};
 }
 
+static PyObject *take(struct call *call, const struct operation *giving_back)
+{
+	const int result = call_run(call);
+
+	return bool_unless_raised(result == 0 && call_was_interrupted(call)
+	                                  ? call_give_back(call, giving_back)
+	                                  : result);
+}
+
 static PyObject *semaphore_acquire(struct semaphore *self, PyObject *args, PyObject *keywords)
 {
 	static char *names[] = {"block", "timeout", "permits", NULL};
@@ -55,7 +64,7 @@ static PyObject *semaphore_acquire(struct semaphore *self, PyObject *args, PyObj
 	                                 convert_timeout, &call.timeout, &call.count))
 		return NULL;
 	call.timeout = block ? call.timeout : 0;
-	return bool_unless_raised(call_run(&call));
+	return take(&call, &releasing);
 }
 
 static PyObject *give(struct call call, const char *format, PyObject *args, PyObject *keywords)
@@ -85,7 +94,7 @@ static PyObject *semaphore_wait(struct semaphore *self, PyObject *args, PyObject
 	if (!PyArg_ParseTupleAndKeywords(args, keywords, "|O&:wait", names, convert_timeout,
 	                                 &call.timeout))
 		return NULL;
-	return bool_unless_raised(call_run(&call));
+	return take(&call, &posting);
 }
 
 static PyObject *semaphore_enter(struct semaphore *self, PyObject *Py_UNUSED(args))

@@ -2,6 +2,8 @@
 /* A task of a group, which runs for the length of a `with` block. */
 #include "core.h"
 
+#define RETRY_MICROSECONDS 1000
+
 struct task {
 	PyObject ob_base;
 	struct handle *handle;
@@ -9,6 +11,7 @@ struct task {
 	unsigned flags;
 	int64_t timeout;
 	bool is_entered;
+	_Atomic bool is_leaving;
 	wg_task *task; /* NULL unless it runs */
 };
 
@@ -17,9 +20,16 @@ static int run_join(struct call *call)
 	return wg_join(call->handle->object, call->label, call->timeout, call->flags, &call->task);
 }
 
+/* The library refuses while another thread is arriving. That thread gives up when it next wakes. */
 static int run_leave(struct call *call)
 {
-	return call->task ? wg_leave(call->task, call->status) : -EPERM;
+	int result = -EPERM;
+
+	while (call->task && (result = wg_leave(call->task, call->status)) == -EBUSY) {
+		call_will_sleep(NULL);
+		usleep(RETRY_MICROSECONDS);
+	}
+	return result;
 }
 
 static int run_arrive(struct call *call)
@@ -66,7 +76,12 @@ static PyObject *leave(struct task *self, int status)
 	struct call call = call_for(self, &leaving);
 
 	call.status = status;
-	if (call_run(&call) != 0)
+	self->is_leaving = true;
+
+	const int result = call_run(&call);
+
+	self->is_leaving = false;
+	if (result != 0)
 		return NULL;
 	self->task = NULL;
 	self->is_entered = false;
@@ -95,6 +110,7 @@ static PyObject *task_arrive(struct task *self, PyObject *args, PyObject *keywor
 	struct call call = call_for(self, &arriving);
 
 	call.timeout = WG_FOREVER;
+	call.is_unwanted = &self->is_leaving;
 	if (!PyArg_ParseTupleAndKeywords(args, keywords, "|O&:arrive", names, convert_timeout,
 	                                 &call.timeout))
 		return NULL;

@@ -112,7 +112,10 @@ class WaitGroup(Extended, _core.Group):
 
         The task is counted by the time this returns. So the call waits for the child to start
         up, and while the group is at its limit. It raises GroupError if the group is canceled.
-        The label is the target's name by default, and `context` chooses the start method.
+        If it is interrupted, it kills the child, which may be recorded as a death.
+
+        The task ends when the target returns, even if the target has left threads running. Its
+        label is the target's name by default. `context` chooses the start method.
         """
         from . import _start
 

@@ -16,7 +16,8 @@ TableRepair = Callable[[int], object] | Repair
 
 
 def _check_repair(repair: TableRepair) -> None:
-    if inspect.iscoroutinefunction(repair) or inspect.isgeneratorfunction(repair):
+    defers = inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction
+    if any(test(repair) for test in defers):
         raise TypeError(f"repair must do its work before it returns, and {repair!r} does not")
     if not (callable(repair) or repair is False or repair is None):
         raise TypeError(f"repair must be a function, False or None, not {repair!r}")
@@ -102,7 +103,7 @@ class Lock(_WholeLock):
 class RLock(_WholeLock):
     """A Lock that the thread which holds it may take again, and must release as often.
 
-    With `async with` or acquire_async(), the holder is the asyncio task.
+    `async with` and acquire_async() go by the asyncio task instead, and keep other tasks out.
     """
 
     _KIND = _core.LOCK_REENTRANT

@@ -3,7 +3,6 @@
 
 import asyncio
 import contextlib
-import functools
 import math
 import os
 import time
@@ -17,34 +16,57 @@ from ._object import Handle
 Result = TypeVar("Result")
 
 
-class _Reports:
-    """A loop's waitset. Only the loop and its waits keep it, so it goes when they do."""
+class _Wait:
+    """A request, and the future that its coroutine awaits."""
+
+    def __init__(self, request: _core.Request, loop: asyncio.AbstractEventLoop) -> None:
+        self.request = request
+        self.future: asyncio.Future[None] = loop.create_future()
+
+    def wake(self) -> None:
+        if not self.future.done():
+            self.future.set_result(None)
+
+    def abort(self) -> None:
+        """Any thread may call this."""
+        self.request.withdraw()
+        with contextlib.suppress(RuntimeError):  # the loop is closed
+            self.future.get_loop().call_soon_threadsafe(self.wake)
+
+
+class _Reader:
+    """A loop's waitset. Only the loop keeps this, so closing the loop withdraws its requests."""
 
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
-        self.loop = loop
+        self.waits: dict[_core.Request, _Wait] = {}
         self.waitset = _core.Waitset()
-        self.futures: dict[_core.Request, asyncio.Future[None]] = {}
         loop.add_reader(self.waitset.fileno(), self.deliver)
 
     def deliver(self) -> None:
-        while request := self.waitset.next():
-            _resolve(self.futures.get(request))
+        _deliver(self.waitset, self.waits)
+
+    def __del__(self) -> None:
+        for request in list(self.waits):
+            request.withdraw()
 
 
-_by_loop: weakref.WeakValueDictionary[int, _Reports] = weakref.WeakValueDictionary()
-os.register_at_fork(after_in_child=_by_loop.clear)
+_readers: weakref.WeakValueDictionary[int, _Reader] = weakref.WeakValueDictionary()
+os.register_at_fork(after_in_child=_readers.clear)
 
 
-def _resolve(future: asyncio.Future[None] | None) -> None:
-    if future and not future.done():
-        future.set_result(None)
+def _deliver(waitset: _core.Waitset, waits: dict[_core.Request, _Wait]) -> None:
+    while request := waitset.next():
+        if request in waits:
+            waits[request].wake()
 
 
-def _wake(reference: weakref.ref[asyncio.Future[None]]) -> None:
-    """For any thread. A strong reference would keep an abandoned task, and so its request."""
-    if future := reference():
-        with contextlib.suppress(RuntimeError):  # the loop is closed
-            future.get_loop().call_soon_threadsafe(_resolve, future)
+def _waitset_of(
+    loop: asyncio.AbstractEventLoop,
+) -> tuple[_core.Waitset, dict[_core.Request, _Wait]]:
+    reader = _readers.get(id(loop))
+    if reader is None:
+        reader = _readers[id(loop)] = _Reader(loop)
+    return reader.waitset, reader.waits
 
 
 def current_task() -> object:
@@ -69,26 +91,24 @@ async def wait(
 ) -> Result:
     """Make a request, and take it once it is reported, its time is up, or its handle is closed."""
     loop = asyncio.get_running_loop()
-    reports = _by_loop.get(id(loop))
-    if reports is None:
-        reports = _by_loop[id(loop)] = _Reports(loop)
-    future = loop.create_future()
-    wake = functools.partial(_wake, weakref.ref(future))
-    request = timer = None
+    waitset, waits = _waitset_of(loop)
+    own = _Wait(ask(waitset), loop)
+    # A strong reference would keep an abandoned task alive, and so its request.
+    abort = weakref.WeakMethod(own.abort)
+    timer = None
     try:
-        handle.wakers.add(wake)
-        request = ask(reports.waitset)
-        reports.futures[request] = future
-        reports.deliver()
-        if not future.done() and (left := deadline - time.monotonic()) > 0:
-            timer = None if left == math.inf else loop.call_later(left, _resolve, future)
-            await future
-            reports.deliver()
-        return take(request)
+        waits[own.request] = own
+        handle.aborts.add(abort)
+        _deliver(waitset, waits)
+        left = deadline - time.monotonic()
+        if not own.future.done() and left > 0 and not handle.is_closed:
+            timer = None if left == math.inf else loop.call_later(left, own.wake)
+            await own.future
+            _deliver(waitset, waits)
+        return take(own.request)
     finally:
-        if request:
-            request.withdraw()
-            reports.futures.pop(request, None)
+        own.request.withdraw()
+        waits.pop(own.request, None)
+        handle.aborts.discard(abort)
         if timer:
             timer.cancel()
-        handle.wakers.discard(wake)

@@ -63,9 +63,17 @@ class Handle(_core.Handle):
         self, address: Address, name: bytes | None, flags: int, mode: int = 0, count: int = 0
     ) -> None:
         self.address = address
-        # Each wakes a coroutine that waits for the object.
-        self.wakers: set[Callable[[], None]] = set()
+        self.is_closed = False
+        # Each is a weak reference to a method that ends a coroutine's wait for the object.
+        self.aborts: set[Callable[[], Callable[[], None] | None]] = set()
         super().__init__(address.kind, name, flags, mode, count)
+
+    def close(self) -> None:
+        self.is_closed = True
+        super().close()
+        for reference in list(self.aborts):
+            if abort := reference():
+                abort()
 
     def error(self, action: str, result: int) -> Exception:
         """The extension calls this for the exception that it is to raise."""
@@ -158,11 +166,10 @@ class Object:
         """Stop using the object. Garbage collection does that too, unless something is held.
 
         What is still held through it is given up, as if this process had died. A thread or a
-        coroutine that is waiting for it gets ValueError.
+        coroutine that is waiting for it gets ValueError. A thread may take a second to notice,
+        and the object stays open until it has.
         """
         self._handle.close()
-        for wake in list(self._handle.wakers):
-            wake()
 
     def unlink(self) -> None:
         """Remove a named object. Raise OSError if it has a holder, a task or a waiter."""

@@ -7,6 +7,7 @@ counted before start() returns under every start method, and its task is its own
 
 import contextlib
 import multiprocessing
+import os
 import sys
 from collections.abc import Callable
 from multiprocessing.connection import Connection, wait
@@ -25,9 +26,20 @@ def _answer(parent: Connection, refusal: Exception | None) -> None:
 
 
 def _exit_status(code: object) -> int:
-    if code is None or code == 0:
+    if code is None:
         return 0
-    return code if isinstance(code, int) and 0 < code < 256 else 1
+    return code if isinstance(code, int) and 0 <= code < 256 else 1
+
+
+def _flush() -> bool:
+    """What the task printed comes before what its waiter prints, and losing it is a failure."""
+    try:
+        for stream in sys.stdout, sys.stderr:
+            if stream and not getattr(stream, "closed", False):
+                stream.flush()
+    except Exception:
+        return False
+    return True
 
 
 def _run(
@@ -43,7 +55,7 @@ def _run(
     except Exception as refusal:
         _answer(parent, refusal)
         return
-    status = 1
+    status, pid = 1, os.getpid()
     try:
         _answer(parent, None)
         target(*args, **kwargs)
@@ -52,11 +64,8 @@ def _run(
         status = _exit_status(ending.code)
         raise
     finally:
-        # What the task printed comes before what its waiter prints.
-        for stream in sys.stdout, sys.stderr:
-            with contextlib.suppress(AttributeError, OSError, ValueError):
-                stream.flush()
-        task._leave(status)
+        if os.getpid() == pid:  # the target may have forked
+            task._leave(status if _flush() else status or 1)
 
 
 def _await_answer(child: BaseProcess, answers: Connection) -> Exception | None:

@@ -17,9 +17,9 @@ async def main() -> None:
     lock, group = waitgroup.Lock(), waitgroup.WaitGroup()
     group.start(die_inside, [lock], context=multiprocessing.get_context("spawn"))
     errors: list[str] = []
-    for wait in lambda: group.wait_async(), lambda: lock.acquire_async():
+    for wait in group.wait_async(timeout=60), lock.acquire_async(timeout=60):
         try:
-            await asyncio.wait_for(wait(), 60)
+            await wait
         except (waitgroup.GroupError, waitgroup.OwnerDiedError) as error:
             errors.append(type(error).__name__)
     assert errors == ["GroupError", "OwnerDiedError"], errors

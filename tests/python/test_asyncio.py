@@ -2,6 +2,7 @@
 """The async calls."""
 
 import asyncio
+import contextlib
 import functools
 import gc
 import math
@@ -138,6 +139,20 @@ class Asyncio(Case):
         self.assertEqual(holders(lock), [])
 
     @in_loop
+    async def test_rlock_that_the_thread_holds_admits_one_task_at_a_time(self):
+        lock = RLock()
+
+        async def try_in_another_task():
+            return await lock.acquire_async(False)
+
+        with lock:
+            async with lock:
+                self.assertFalse(await asyncio.create_task(try_in_another_task()))
+            self.assertTrue(await asyncio.create_task(try_in_another_task()))
+            lock.release()
+        self.assertEqual(holders(lock), [])
+
+    @in_loop
     async def test_many_permits(self):
         budget = Semaphore(10)
         child = self.holder(budget, permits=4)
@@ -203,6 +218,16 @@ class Asyncio(Case):
         gc.collect()
         self.assertEqual((lock.status().waiters, count_in_proc("fd")), (0, descriptors))
         lock.release()
+
+    def test_closing_the_loop_or_the_object_withdraws_a_request_at_once(self):
+        for close in lambda: loop.close(), lambda: lock.close():
+            lock, other = Lock("lock"), Lock("lock")
+            loop = asyncio.new_event_loop()
+            loop.set_exception_handler(lambda *_: None)
+            with other, contextlib.closing(loop):
+                task = loop.run_until_complete(begin(lock.acquire_async()))
+                close()
+                self.assertEqual((other.status().waiters, task.done()), (0, False))
 
     def test_loops_in_several_threads_share_a_lock(self):
         lock, inside = Lock(), []

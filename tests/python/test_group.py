@@ -14,9 +14,20 @@ from waitgroup import Failure, GroupError, Semaphore, WaitGroup
 CONTEXTS = [multiprocessing.get_context(method) for method in METHODS]
 
 
-def fail_quietly():
-    sys.stderr = None
-    raise KeyError
+def fail_quietly(error):
+    sys.stderr = open(os.devnull, "w")
+    raise error
+
+
+def fork_and_exit():
+    if child := os.fork():
+        sys.exit(os.waitpid(child, 0)[1])
+    sys.exit(0)
+
+
+def lose_output():
+    sys.stderr, sys.stdout = open(os.devnull, "w"), open("/dev/full", "w")
+    print("lost")
 
 
 class KillsItsReader:
@@ -111,6 +122,14 @@ class Groups(Case):
             self.assertIs(task.arrive(timeout=0.01), False)
         self.assertRaisesRegex(ValueError, "not running", task.arrive)
 
+    def test_task_leaves_while_another_thread_arrives_with_it(self):
+        group = WaitGroup(count=1)
+        with group.task() as task:
+            thread = Background(task.arrive)
+            await_waiters(group)
+        self.assertRaisesRegex(ValueError, "not running", thread.result)
+        self.assertEqual((group.status().tasks, group.status().failures), ((), ()))
+
     def test_started_process_is_counted_at_once(self):
         for context in CONTEXTS:
             group, gate = WaitGroup(), Semaphore(0)
@@ -133,6 +152,11 @@ class Groups(Case):
             self.ends(group.start(print, [KillsItsReader()], context=context), -signal.SIGKILL)
             self.assertEqual([(f.label, f.status) for f in self.failures(group)], [("print", 137)])
 
+    def test_process_that_loses_its_output_fails(self):
+        group = WaitGroup()
+        group.start(lose_output, context=FORK)
+        self.assertEqual([failure.status for failure in self.failures(group)], [1])
+
     def test_process_that_cannot_start_records_nothing(self):
         group = WaitGroup()
         self.assertRaises(TypeError, group.start, print, [sys.stdout], context=CONTEXTS[1])
@@ -140,7 +164,13 @@ class Groups(Case):
 
     def test_status_of_a_started_process_is_its_exit_code(self):
         group = WaitGroup()
-        for target, args, code in (sys.exit, [0], 0), (sys.exit, [7], 7), (fail_quietly, [], 1):
+        for target, args, code in [
+            (sys.exit, [0], 0),
+            (sys.exit, [7], 7),
+            (fork_and_exit, [], 0),
+            (fail_quietly, [KeyError], 1),
+            (fail_quietly, [SystemExit(0.0)], 1),
+        ]:
             self.ends(group.start(target, args, context=FORK), code)
             self.assertEqual([failure.status for failure in group.clear()], [code] if code else [])
 

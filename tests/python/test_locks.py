@@ -112,16 +112,20 @@ class Locks(Case):
         async def later():
             pass
 
+        async def steps():
+            yield
+
         class Awaitable:
             __await__ = None
 
-        for wrong in later, True, 0, "repair":
+        for wrong in later, steps, True, 0, "repair":
             self.assertRaisesRegex(TypeError, "repair must", Lock, "never", repair=wrong)
         self.assertEqual(os.listdir(self.directory), [])
-        lock = Lock(repair=Awaitable)
-        self.kill_inside(lock)
-        self.assertRaisesRegex(TypeError, "repair must", lock.acquire)
-        self.assertEqual((holders(lock), lock.status().owner_died), ([], True))
+        for repair in Awaitable, lambda: (step for step in "ab"), lambda: steps():
+            lock = Lock(repair=repair)
+            self.kill_inside(lock)
+            self.assertRaisesRegex(TypeError, "repair must", lock.acquire)
+            self.assertEqual((holders(lock), lock.status().owner_died), ([], True))
 
     def test_exception_in_the_block_releases_without_a_mark(self):
         lock = Lock()

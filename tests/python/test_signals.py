@@ -35,6 +35,16 @@ class Signals(Case):
         self.assertEqual((after.holders, after.count), (before.holders, before.count))
         self.assertEqual(after.waiters, 0)
 
+    def signal_with_the_grant(self, thing, wait, number):
+        with thing:
+            child = self.start(wait)
+            await_waiters(thing)
+            signal_process(child.pid, signal.SIGSTOP)
+            os.waitpid(child.pid, os.WUNTRACED)
+        signal_process(child.pid, number)
+        signal_process(child.pid, signal.SIGCONT)
+        self.ends(child)
+
     def test_ctrl_c_ends_a_wait_for_any_lock(self):
         shared, other = RWLock(), RWLock()
         for held, wanted in [
@@ -93,6 +103,24 @@ class Signals(Case):
                 signal_process(first.pid, signal.SIGUSR1)
                 eventually(lambda: handled.value == sent)
         self.assertEqual([order.get(), order.get()], ["first", "second"])
+
+    def test_signal_that_comes_with_the_grant_leaves_nothing_held(self):
+        for thing in Lock(), RLock(), Semaphore():
+            def wait():
+                self.assertRaises(KeyboardInterrupt, thing.acquire)
+                self.assertEqual(holders(thing), [])
+
+            self.signal_with_the_grant(thing, wait, signal.SIGINT)
+
+    def test_handler_that_comes_with_the_grant_may_take_its_rlock_again(self):
+        lock, seen = RLock(), []
+
+        def wait():
+            signal.signal(signal.SIGUSR1, lambda *_: seen.append(lock.acquire(timeout=PATIENCE)))
+            lock.acquire()
+            self.assertEqual(seen, [True])
+
+        self.signal_with_the_grant(lock, wait, signal.SIGUSR1)
 
     def test_signals_do_not_end_or_restart_a_timeout(self):
         lock = Lock()

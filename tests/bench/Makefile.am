@@ -30,10 +30,14 @@ bench-programs: $(check_PROGRAMS) $(check_DATA)
 bench: bench-programs
 	@set -f; ./wgbench$(EXEEXT) --output $(abs_builddir) $(BENCH_FLAGS) $(ROWS)
 
-# Replaces the chart, and all that follows the heading "Results", in docs/performance.md.
+# Replaces the chart, and all that follows the heading "Results", in docs/performance.md. From the
+# same run, it replaces the table of figures in the README.
 update-docs: bench
 	{ $(SED) '/^## Results$$/q' $(top_srcdir)/docs/performance.md && echo && cat bench.md; } >page.md
 	mv page.md $(top_srcdir)/docs/performance.md
+	$(SED) -e '/^<!-- figures/r headlines.md' -e '/^<!-- figures/,/^<!-- end/{/^|/d}' \
+		$(top_srcdir)/README.md >page.md
+	mv page.md $(top_srcdir)/README.md
 	cp bench.svg $(top_srcdir)/docs/performance.svg
 
 .PHONY: bench bench-programs python-peers update-docs
@@ -41,7 +45,7 @@ update-docs: bench
 TESTS = smoke.sh
 
 EXTRA_DIST = peer.go peer.py smoke.sh
-CLEANFILES = go-peer has-filelock bench.md bench.svg
+CLEANFILES = go-peer has-filelock bench.md bench.svg headlines.md
 
 clean-local:
 	rm -rf go-cache

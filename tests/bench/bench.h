@@ -211,6 +211,7 @@ void print_heading(void);
 void print_row(size_t index);
 void print_summary(void);
 void write_tables(FILE *file);
+void write_headlines(FILE *file);
 void write_chart(FILE *file);
 
 #endif

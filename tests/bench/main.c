@@ -20,7 +20,7 @@ static const char help[] =
 	"  -A, --against DIR    also run the library and wgctl that are built in DIR\n"
 	"  -a, --alone          leave the peers out, for a profile\n"
 	"  -q, --quick          only show that the rows run, at a small size\n"
-	"  -o, --output DIR     write bench.md and bench.svg there\n"
+	"  -o, --output DIR     write bench.md, headlines.md and bench.svg there\n"
 	"  -h, --help\n\n"
 	"Exits with 1 if a row's work was wrong. A missed target is not an error.";
 
@@ -133,6 +133,7 @@ int main(int argc, char **argv)
 	print_summary();
 	if (output) {
 		save("bench.md", write_tables);
+		save("headlines.md", write_headlines);
 		save("bench.svg", write_chart);
 	}
 	return sound ? EXIT_SUCCESS : EXIT_FAILURE;

@@ -81,6 +81,17 @@ void write_tables(FILE *file)
 	}
 }
 
+void write_headlines(FILE *file)
+{
+	fputs("| Work | libwaitgroup | Fastest peer | Ratio |\n|---|---|---|---|\n", file);
+	for (size_t i = 0; i < row_count; i++)
+		if (rows[i].headline && ratio_of(i))
+			fprintf(file, "| %s | %s | %s: %s | %.3g |\n", rows[i].title,
+			        word_figure(results[i].medians, TIME).text, peer_name(i),
+			        word_figure(&results[i].medians[fastest_peer(i)], TIME).text,
+			        ratio_of(i));
+}
+
 enum { WIDTH = 1040, TOP = 72, LINE = 19, PEER_X = 450, AXIS_X = 610, DECADE = 120 };
 
 #define TEXT "<text x='%.0f' y='%d' %s>%s</text>\n"

@@ -9,7 +9,7 @@ EXTRA_DIST = LICENSE quickstart tests/run tests/signals.h tests/tap.sh \
 	tests/install/project/meson.build \
 	README.md CONTRIBUTING.md \
 	docs/design.md docs/format.md docs/performance.md docs/performance.svg docs/platform.md \
-	docs/scheduler.md \
+	docs/comparison.md docs/make-picture.py docs/progress.svg docs/scheduler.md \
 	debian/changelog debian/control debian/copyright debian/libwaitgroup-dev.install \
 	debian/libwaitgroup0.install debian/libwaitgroup0.symbols debian/not-installed debian/rules \
 	debian/python3-waitgroup.docs debian/source/format debian/wgctl.install

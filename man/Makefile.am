@@ -1,5 +1,5 @@
 dist_man1_MANS = wgctl.1
-dist_man7_MANS = waitgroup.7
+dist_man7_MANS = waitgroup.7 waitgroup-guide.7 waitgroup-upgrade.7
 dist_man3_MANS = \
 	waitgroup.hpp.3 \
 	wg_add.3 \

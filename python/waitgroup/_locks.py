@@ -16,8 +16,11 @@ TableRepair = Callable[[int], object] | Repair
 
 
 def _check_repair(repair: TableRepair) -> None:
-    defers = inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction
-    if any(test(repair) for test in defers):
+    if (
+        inspect.iscoroutinefunction(repair)
+        or inspect.isgeneratorfunction(repair)
+        or inspect.isasyncgenfunction(repair)
+    ):
         raise TypeError(f"repair must do its work before it returns, and {repair!r} does not")
     if not (callable(repair) or repair is False or repair is None):
         raise TypeError(f"repair must be a function, False or None, not {repair!r}")

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 # Writes each example of a manual page or a Markdown file into the directory `out`, as N.c or N.sh.
-# The block after a C program is what it prints, and becomes N.expected. A page's examples are
-# those in its EXAMPLES section.
+# What a C program prints becomes N.expected. That is the block after it, or a comment in it that
+# begins with "prints:". A page's examples are those in its EXAMPLES section.
 
 function begin(kind) {
 	if (kind != "expected")
@@ -21,7 +21,12 @@ function unescape(text, pieces, total, i, result) {
 }
 
 file && /^(\.EE|```)$/ { close(file); file = ""; next }
+file && sub(/\/\* prints: /, "/* ") {
+	printed = $0
+	gsub(/.*\/\* | \*\//, "", printed)
+	print printed >(out "/" count ".expected")
+}
 file { print (FILENAME ~ /\.md$/ ? $0 : unescape($0)) >file; next }
 /^\.SH / { section = $2 }
 /^\.EX$/ && section == "EXAMPLES" { begin(last == "c" ? "expected" : "c") }
-/^```/ { begin($0 == "```text" ? "expected" : substr($0, 4)) }
+/^```/ { begin(substr($0, 4)) }

@@ -32,7 +32,8 @@ each_function_has_an_installed_page_with_its_prototype() {
 
 each_reference_leads_to_an_installed_page() {
 	make_pages install
-	sed -nE 's/^\.BR (wg\w+|waitgroup) \(([137])\).*/man\2\/\1.\2/p' "$installed"/man[37]/* |
+	sed -nE 's/\\-/-/; s/^\.BR (wg\w+|waitgroup[a-z-]*) \(([137])\).*/man\2\/\1.\2/p' \
+		"$installed"/man[37]/* |
 		sort -u >"$scratch/references"
 	test -s "$scratch/references"
 	while read -r page; do
@@ -44,6 +45,35 @@ each_constant_is_in_the_manual() {
 	grep -oE '\bWG_[A-Z_]+' "$header" | sort -u | while read -r name; do
 		grep -qw "$name" "$TOP_SRCDIR"/man/*.[37] || fail "no page mentions $name"
 	done
+}
+
+pages_use_no_word_of_the_implementation() {
+	! grep -niwE 'seats?|ticks?|bookkeeping|watcher|probes?|anchors?|journal|mailbox|segments?' \
+		"$TOP_SRCDIR"/man/*.[137] "$TOP_SRCDIR/python/README.md" || fail "say it in the user's words"
+}
+
+only_the_page_on_upgrading_names_a_release() {
+	same "$(cd "$TOP_SRCDIR" && grep -liE 'releases? 0\.[0-9]' man/*.[137] ./*.md docs/p*.md)" \
+		man/waitgroup-upgrade.7
+}
+
+# The page's columns are row, work, time, peers and ratio. The README's are work, time, peer, ratio.
+readme_has_the_figures_of_the_benchmarks_page() {
+	sed -n '/<!-- figures/,/<!-- end/s/^| //p' "$TOP_SRCDIR/README.md" | sed '1d; s/ | /|/g; s/ |$//' \
+		>"$scratch/figures"
+	test -s "$scratch/figures"
+	while IFS='|' read -r work time peer ratio; do
+		grep -F "| $work | $time" "$TOP_SRCDIR/docs/performance.md" |
+			grep -F "**${peer%%: *}**: ${peer#*: }" | grep -F "| $ratio |" || fail "$work differs"
+	done <"$scratch/figures"
+}
+
+picture_can_be_made_again() {
+	command -v tmux || skip "tmux is not installed"
+	command -v python3 || skip "Python is not installed"
+	timeout 120 python3 "$TOP_SRCDIR/docs/make-picture.py" >"$scratch/picture"
+	same "$(grep -o "wgctl: each: [^<]*" "$scratch/picture")" \
+		"$(grep -o "wgctl: each: [^<]*signal 9[^<]*" "$TOP_SRCDIR/docs/progress.svg")"
 }
 
 uninstall_removes_every_page() {
@@ -127,12 +157,24 @@ run_shell_example() {
 	stops impatient 'ran out of time'
 }
 
+# Each line of the session goes to the shell that its prompt names. The rest is what they print.
+run_session() {
+	sed -n 's/^first\$ //p' "$1" | timeout 120 sh -e >printed &
+	timeout 120 sh -c 'until wgctl status --json uploads | grep -q "waiters.: *1"; do sleep 0.01; done'
+	same "$(cat printed)" ""
+	sed -n 's/^second\$ //p' "$1" | sh -e
+	wait $!
+	same "$(cat printed)" "$(grep -vF '$ ' "$1")"
+	wgctl remove uploads
+}
+
 examples_work() {
 	cd "$(mktemp -d -p "$scratch")"
 	"$AWK" -v out=. -f "$TOP_SRCDIR/tests/docs/extract.awk" "$1"
 	for example in *; do
 		case $example in
 		*.c) (run_c_example "$example") ;;
+		*.console) (run_session "$example") ;;
 		*.sh) (run_shell_example "$example") ;;
 		*.expected | *.python) ;; # tests/python runs those
 		*) fail "no example that can be run: $example" ;;
@@ -168,6 +210,10 @@ for name in \
 	each_function_has_an_installed_page_with_its_prototype \
 	each_reference_leads_to_an_installed_page \
 	each_constant_is_in_the_manual \
+	pages_use_no_word_of_the_implementation \
+	only_the_page_on_upgrading_names_a_release \
+	readme_has_the_figures_of_the_benchmarks_page \
+	picture_can_be_made_again \
 	uninstall_removes_every_page \
 	pages_pass_lint \
 	each_link_leads_to_a_file \
@@ -176,6 +222,6 @@ for name in \
 	check "$name" "$name"
 done
 for text in "$TOP_SRCDIR"/man/*.[37] "$TOP_SRCDIR/README.md"; do
-	check "examples_work_in_${text##*/}" examples_work "$text"
+	[[ $text == *upgrade.7 ]] || check "examples_work_in_${text##*/}" examples_work "$text"
 done
 finish

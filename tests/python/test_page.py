@@ -25,6 +25,7 @@ class Page(Case):
                 said = subprocess.check_output(
                     [sys.executable, script], cwd=self.directory, text=True, timeout=PATIENCE
                 )
+                printed = printed or "".join(re.findall(r"# prints: (.*\n)", program))
                 self.assertEqual(re.sub(r"pid \d+", "pid 4242", said), printed)
 
     def test_everything_public_has_a_docstring_and_is_on_the_page(self):

@@ -93,6 +93,10 @@ class _WholeLock(BaseLock):
         handle = open_handle(_core.WG_TYPE_MUTEX, name, path, mode, create, any_owner)
         super().__init__(handle, self._KIND, repair)
 
+    def locked(self) -> bool:
+        """Return whether any live process holds the lock."""
+        return bool(self.status().holders)
+
 
 class Lock(_WholeLock):
     """A lock that is released when its process dies. help(waitgroup) explains the arguments.

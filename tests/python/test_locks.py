@@ -136,9 +136,9 @@ class Locks(Case):
     def test_any_thread_may_release_a_lock(self):
         lock = Lock()
         lock.acquire()
-        self.assertFalse(lock.acquire(False))
+        self.assertEqual((lock.locked(), lock.acquire(False)), (True, False))
         Background(lock.release).result()
-        self.assertEqual(holders(lock), [])
+        self.assertIs(lock.locked(), False)
 
     def test_rlock_belongs_to_its_thread(self):
         lock = RLock()

@@ -112,6 +112,8 @@ def _inherit(address: Address, descriptor: _Descriptor) -> Handle:
 
 
 def in_range(what: str, value: int, least: int, most: int) -> int:
+    if isinstance(value, str):
+        raise TypeError(f"{what} must be an int, not {value!r}; give a name as name={value!r}")
     if not least <= operator.index(value) <= most:
         raise ValueError(f"{what} must be from {least} to {most}, not {value}")
     return value

@@ -48,6 +48,7 @@ class Semaphores(Case):
 
     def test_bad_counts_are_explained_and_change_nothing(self):
         self.assertRaisesRegex(ValueError, "value must be", Semaphore, -1, "slots")
+        self.assertRaisesRegex(TypeError, "name='slots'", Semaphore, "slots")
         self.assertEqual(os.listdir(self.directory), [])
         slots = Semaphore(2, "slots")
         with slots:

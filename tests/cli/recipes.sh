@@ -65,6 +65,21 @@ shell_the_output_gets_another_name() {
 	test -s objects/main.o
 }
 
+shell_the_commands_side_by_side_fail_if_any_is_killed() {
+	local victim
+	extract 'Different commands side by side'
+	touch a.in
+	for victim in docs index handle; do
+		script $victim '[ "$0" != "./$VICTIM" ] || kill -KILL $$'
+	done
+	for victim in docs index handle; do
+		exits 1 env VICTIM=$victim "$sh" recipe
+		matches err 'signal 9'
+	done
+	quietly "$sh" recipe
+	no_objects
+}
+
 shell_the_long_list_goes_on_where_it_failed() {
 	extract 'A long list that can be resumed'
 	touch a.in 'b c.in'
@@ -105,7 +120,7 @@ shell_the_cron_lock_skips_an_overlap_and_repairs_after_a_kill() {
 	quietly "$sh" recipe
 	kill -KILL "$(<backup.pid)"
 	ends $! 137
-	eventually has backup .holders '[]'
+	eventually sh -c 'wgctl --path status --json backup.lock | jq -e ".holders == []"'
 	end_job backup
 	exits 0 "$sh" recipe
 	quietly "$sh" recipe

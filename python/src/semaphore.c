@@ -48,10 +48,14 @@ static struct call call_for(const struct semaphore *self, const struct operation
 static PyObject *take(struct call *call, const struct operation *giving_back)
 {
 	const int result = call_run(call);
+	const uint32_t before = generation;
 
-	return bool_unless_raised(result == 0 && call_was_interrupted(call)
-	                                  ? call_give_back(call, giving_back)
-	                                  : result);
+	if (result != 0 || !call_was_interrupted(call))
+		return bool_unless_raised(result);
+	/* If a handler has forked, the permits are the parent's. */
+	if (generation == before)
+		call_give_back(call, giving_back);
+	return NULL;
 }
 
 static PyObject *semaphore_acquire(struct semaphore *self, PyObject *args, PyObject *keywords)

@@ -3,6 +3,9 @@
 
 The child joins the group by itself, and the parent waits to hear that it has. So the child is
 counted before start() returns under every start method, and its task is its own.
+
+Ctrl-C can strike inside Process.start(), when there is a child but its pid is not yet known. So the
+child does nothing until the parent, which can then kill it, tells it to go on.
 """
 
 import contextlib
@@ -20,9 +23,23 @@ from ._group import WaitGroup, encode_label
 _CHECK_SECONDS = 0.1
 
 
+def _may_go_on(parent: Connection) -> bool:
+    starter = multiprocessing.parent_process()
+    wait([parent, starter.sentinel] if starter else [parent])
+    try:
+        return parent.poll() and bool(parent.recv())
+    except (EOFError, ConnectionError):
+        return False
+
+
+def _tell(other: Connection, message: object) -> None:
+    with contextlib.suppress(ConnectionError):
+        other.send(message)
+
+
 def _answer(parent: Connection, refusal: Exception | None) -> None:
-    with parent, contextlib.suppress(BrokenPipeError):
-        parent.send(refusal)
+    with parent:
+        _tell(parent, refusal)
 
 
 def _exit_status(code: object) -> int:
@@ -50,6 +67,8 @@ def _run(
     args: tuple[Any, ...],
     kwargs: dict[str, Any],
 ) -> None:
+    if not _may_go_on(parent):
+        return
     try:
         task = group.task(label).__enter__()
     except Exception as refusal:
@@ -69,7 +88,7 @@ def _run(
 
 
 def _await_answer(child: BaseProcess, answers: Connection) -> Exception | None:
-    """Raise EOFError if the child ends without one."""
+    """Raise EOFError or ConnectionResetError if the child ends without one."""
     while not wait([answers, child.sentinel], _CHECK_SECONDS) and child.is_alive():
         continue
     if not answers.poll():
@@ -95,7 +114,7 @@ def start(
     daemon: bool | None,
     context: Any,
 ) -> BaseProcess:
-    answers, parent = multiprocessing.Pipe(duplex=False)
+    answers, parent = multiprocessing.Pipe()
     with answers, parent:
         child: BaseProcess = (context or multiprocessing).Process(
             target=_run, args=(parent, group, label, target, args, kwargs), daemon=daemon
@@ -103,11 +122,13 @@ def start(
         try:
             child.start()
             parent.close()
+            _tell(answers, True)
             refusal = _await_answer(child, answers)
         except BaseException as error:
             if child.pid is None:
+                _tell(answers, False)
                 raise
-            if isinstance(error, EOFError):
+            if isinstance(error, (EOFError, ConnectionResetError)):
                 _record_early_end(group, label, child)
                 return child
             child.kill()

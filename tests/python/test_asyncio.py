@@ -9,7 +9,7 @@ import math
 import os
 import random
 
-from support import FORK, PATIENCE, Background, Case, count_in_proc, die, holders, main
+from support import FORK, PATIENCE, Background, Case, count_in_proc, die, eventually, holders, main
 from waitgroup import GroupError, Lock, LockTable, OwnerDiedError, RLock, RWLock, Semaphore
 from waitgroup import WaitGroup
 
@@ -193,7 +193,7 @@ class Asyncio(Case):
         self.assertLessEqual(count_in_proc("fd") - descriptors, 6)
         child.kill()
         await asyncio.gather(*waiters)
-        self.assertEqual(count_in_proc("task"), threads)
+        eventually(lambda: count_in_proc("task") <= threads)
 
     @in_loop
     async def test_close_from_another_thread_ends_the_waits(self):

@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import unittest.mock
 
 from support import FORK, PATIENCE, Background, Case, await_waiters, eventually, holders, main
 from support import signal_process
@@ -68,6 +69,20 @@ class Signals(Case):
             self.is_interrupted(group, group.task().__enter__)
             self.is_interrupted(group, lambda: group.start(self.fail, context=FORK))
         self.assertEqual(group.status().failures, ())
+
+    def test_child_of_a_start_that_is_interrupted_at_the_fork_never_runs(self):
+        group, forked, fork = WaitGroup(), [], os.fork
+
+        def fork_and_interrupt():
+            if pid := fork():
+                forked.append(pid)
+                raise KeyboardInterrupt
+            return 0
+
+        with unittest.mock.patch("os.fork", fork_and_interrupt):
+            self.assertRaises(KeyboardInterrupt, group.start, group.cancel, context=FORK)
+        os.waitpid(forked[0], 0)
+        self.assertTrue(group.wait(0))
 
     def test_what_is_granted_as_a_handler_raises_goes_back(self):
         for thing in Lock(), LockTable(9)[4], Semaphore():

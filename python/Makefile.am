@@ -1,7 +1,7 @@
 # pip builds and installs the package. This builds it into site/, for the tests and the benchmark.
 
 extension = src/call.c src/core.h src/group.c src/handle.c src/lock.c src/module.c src/request.c \
-	src/semaphore.c src/status.c src/task.c
+	src/semaphore.c src/status.c src/task.c src/wrapper.c
 package = waitgroup/__init__.py waitgroup/_core.pyi waitgroup/_errors.py waitgroup/_group.py \
 	waitgroup/_locks.py waitgroup/_loop.py waitgroup/_object.py waitgroup/_semaphore.py \
 	waitgroup/_start.py waitgroup/_status.py waitgroup/py.typed

@@ -110,6 +110,19 @@ PyObject *request_new(PyObject *waitset, const struct call *call);
 /* Ends a request of that handle. What it was granted is then held. Returns as call_run() does. */
 int request_take(PyObject *request, const struct handle *handle);
 
+/* wrapper.c */
+
+/* A group or a semaphore, neither of which has any state but its handle. */
+struct wrapper {
+	PyObject ob_base;
+	struct handle *handle;
+};
+
+int wrapper_init(struct wrapper *self, PyObject *args, enum wg_type type);
+void wrapper_dealloc(struct wrapper *self);
+/* The method that takes a request. */
+PyObject *wrapper_take(struct wrapper *self, PyObject *request);
+
 /* status.c. It frees the snapshot. */
 PyObject *status_convert(wg_status *snapshot);
 

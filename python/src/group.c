@@ -2,11 +2,6 @@
 /* A group's calls. They take their arguments in order, from the class in _group.py. */
 #include "core.h"
 
-struct group {
-	PyObject ob_base;
-	struct handle *handle;
-};
-
 static int run_add(struct call *call)
 {
 	return wg_add(call->handle->object, call->count);
@@ -56,7 +51,7 @@ static const struct operation clearing = {.action = "clear", .run = run_take_fai
 static const struct operation failing = {.action = "record a failure in", .run = run_fail_launch};
 static const struct operation limiting = {.action = "limit", .run = run_set_limit};
 
-static PyObject *group_add(struct group *self, PyObject *args)
+static PyObject *group_add(struct wrapper *self, PyObject *args)
 {
 	struct call call = {.operation = &adding, .handle = self->handle};
 
@@ -64,7 +59,7 @@ static PyObject *group_add(struct group *self, PyObject *args)
 	                                                : NULL;
 }
 
-static PyObject *group_set_limit(struct group *self, PyObject *args)
+static PyObject *group_set_limit(struct wrapper *self, PyObject *args)
 {
 	struct call call = {.operation = &limiting, .handle = self->handle};
 
@@ -72,7 +67,7 @@ static PyObject *group_set_limit(struct group *self, PyObject *args)
 	                                                : NULL;
 }
 
-static PyObject *group_wait(struct group *self, PyObject *args)
+static PyObject *group_wait(struct wrapper *self, PyObject *args)
 {
 	struct call call = {.operation = &waiting, .handle = self->handle};
 	int fail_fast = false;
@@ -83,7 +78,7 @@ static PyObject *group_wait(struct group *self, PyObject *args)
 	return bool_unless_raised(call_run(&call));
 }
 
-static PyObject *group_request(struct group *self, PyObject *args)
+static PyObject *group_request(struct wrapper *self, PyObject *args)
 {
 	struct call call = {.operation = &waiting, .handle = self->handle};
 	PyObject *waitset = NULL;
@@ -95,12 +90,7 @@ static PyObject *group_request(struct group *self, PyObject *args)
 	return request_new(waitset, &call);
 }
 
-static PyObject *group_take(struct group *self, PyObject *request)
-{
-	return bool_unless_raised(request_take(request, self->handle));
-}
-
-static PyObject *group_cancel(struct group *self, PyObject *args)
+static PyObject *group_cancel(struct wrapper *self, PyObject *args)
 {
 	struct call call = {.operation = &canceling, .handle = self->handle};
 
@@ -108,14 +98,14 @@ static PyObject *group_cancel(struct group *self, PyObject *args)
 	                                                : NULL;
 }
 
-static PyObject *group_canceled(struct group *self, PyObject *Py_UNUSED(args))
+static PyObject *group_canceled(struct wrapper *self, PyObject *Py_UNUSED(args))
 {
 	const int result = call_run(&(struct call){.operation = &asking, .handle = self->handle});
 
 	return result < 0 ? NULL : PyBool_FromLong(result);
 }
 
-static PyObject *group_take_failures(struct group *self, PyObject *Py_UNUSED(args))
+static PyObject *group_take_failures(struct wrapper *self, PyObject *Py_UNUSED(args))
 {
 	struct call call = {.operation = &clearing, .handle = self->handle};
 
@@ -123,7 +113,7 @@ static PyObject *group_take_failures(struct group *self, PyObject *Py_UNUSED(arg
 	return status_convert(call.snapshot);
 }
 
-static PyObject *group_fail_launch(struct group *self, PyObject *args)
+static PyObject *group_fail_launch(struct wrapper *self, PyObject *args)
 {
 	struct call call = {.operation = &failing, .handle = self->handle};
 
@@ -132,19 +122,9 @@ static PyObject *group_fail_launch(struct group *self, PyObject *args)
 	return none_unless_raised(call_run(&call));
 }
 
-static int group_init(struct group *self, PyObject *args, PyObject *Py_UNUSED(keywords))
+static int group_init(struct wrapper *self, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
-	PyObject *handle = NULL;
-
-	return PyArg_ParseTuple(args, "O", &handle)
-	               ? handle_adopt(&self->handle, handle, WG_TYPE_GROUP)
-	               : -1;
-}
-
-static void group_dealloc(struct group *self)
-{
-	Py_XDECREF((PyObject *)self->handle);
-	free_object(&self->ob_base);
+	return wrapper_init(self, args, WG_TYPE_GROUP);
 }
 
 static PyMethodDef methods[] = {
@@ -154,7 +134,7 @@ static PyMethodDef methods[] = {
 	{"_fail_launch", METHOD(group_fail_launch), METH_VARARGS, NULL},
 	{"_request", METHOD(group_request), METH_VARARGS, NULL},
 	{"_set_limit", METHOD(group_set_limit), METH_VARARGS, NULL},
-	{"_take", METHOD(group_take), METH_O, NULL},
+	{"_take", METHOD(wrapper_take), METH_O, NULL},
 	{"_take_failures", METHOD(group_take_failures), METH_NOARGS, NULL},
 	{"_wait", METHOD(group_wait), METH_VARARGS, NULL},
 	{0},
@@ -162,10 +142,10 @@ static PyMethodDef methods[] = {
 
 static PyType_Slot slots[] = {
 	{Py_tp_init, group_init},
-	{Py_tp_dealloc, group_dealloc},
+	{Py_tp_dealloc, wrapper_dealloc},
 	{Py_tp_methods, methods},
 	{0},
 };
 
-PyType_Spec group_spec = {"waitgroup._core.Group", sizeof(struct group), 0,
+PyType_Spec group_spec = {"waitgroup._core.Group", sizeof(struct wrapper), 0,
                           Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE, slots};

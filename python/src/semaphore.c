@@ -2,11 +2,6 @@
 /* The semaphore. */
 #include "core.h"
 
-struct semaphore {
-	PyObject ob_base;
-	struct handle *handle;
-};
-
 static int run_acquire(struct call *call)
 {
 	return wg_sem_acquire_many(call->handle->object, call->count, call->timeout, 0);
@@ -39,7 +34,7 @@ static const struct operation releasing = {"release", run_release, .holds = -1,
 static const struct operation waiting = {"wait for", run_wait, .undo = run_post};
 static const struct operation posting = {.action = "post to", .run = run_post};
 
-static struct call call_for(const struct semaphore *self, const struct operation *operation)
+static struct call call_for(const struct wrapper *self, const struct operation *operation)
 {
 	return (struct call){
 		.operation = operation, .handle = self->handle, .timeout = WG_FOREVER, .count = 1};
@@ -58,7 +53,7 @@ static PyObject *take(struct call *call, const struct operation *giving_back)
 	return NULL;
 }
 
-static PyObject *semaphore_acquire(struct semaphore *self, PyObject *args, PyObject *keywords)
+static PyObject *semaphore_acquire(struct wrapper *self, PyObject *args, PyObject *keywords)
 {
 	static char *names[] = {"block", "timeout", "permits", NULL};
 	struct call call = call_for(self, &acquiring);
@@ -80,17 +75,17 @@ static PyObject *give(struct call call, const char *format, PyObject *args, PyOb
 	return none_unless_raised(call_run(&call));
 }
 
-static PyObject *semaphore_release(struct semaphore *self, PyObject *args, PyObject *keywords)
+static PyObject *semaphore_release(struct wrapper *self, PyObject *args, PyObject *keywords)
 {
 	return give(call_for(self, &releasing), "|i:release", args, keywords);
 }
 
-static PyObject *semaphore_post(struct semaphore *self, PyObject *args, PyObject *keywords)
+static PyObject *semaphore_post(struct wrapper *self, PyObject *args, PyObject *keywords)
 {
 	return give(call_for(self, &posting), "|i:post", args, keywords);
 }
 
-static PyObject *semaphore_wait(struct semaphore *self, PyObject *args, PyObject *keywords)
+static PyObject *semaphore_wait(struct wrapper *self, PyObject *args, PyObject *keywords)
 {
 	static char *names[] = {"timeout", NULL};
 	struct call call = call_for(self, &waiting);
@@ -101,14 +96,14 @@ static PyObject *semaphore_wait(struct semaphore *self, PyObject *args, PyObject
 	return take(&call, &posting);
 }
 
-static PyObject *semaphore_enter(struct semaphore *self, PyObject *Py_UNUSED(args))
+static PyObject *semaphore_enter(struct wrapper *self, PyObject *Py_UNUSED(args))
 {
 	struct call call = call_for(self, &acquiring);
 
 	return bool_unless_raised(call_run(&call));
 }
 
-static PyObject *semaphore_exit(struct semaphore *self, PyObject *const *Py_UNUSED(args),
+static PyObject *semaphore_exit(struct wrapper *self, PyObject *const *Py_UNUSED(args),
                                 Py_ssize_t Py_UNUSED(count))
 {
 	struct call call = call_for(self, &releasing);
@@ -116,7 +111,7 @@ static PyObject *semaphore_exit(struct semaphore *self, PyObject *const *Py_UNUS
 	return none_unless_raised(call_run(&call));
 }
 
-static PyObject *semaphore_request(struct semaphore *self, PyObject *args)
+static PyObject *semaphore_request(struct wrapper *self, PyObject *args)
 {
 	struct call call = call_for(self, &acquiring);
 	PyObject *waitset = NULL;
@@ -125,24 +120,9 @@ static PyObject *semaphore_request(struct semaphore *self, PyObject *args)
 	                                                           : NULL;
 }
 
-static PyObject *semaphore_take(struct semaphore *self, PyObject *request)
+static int semaphore_init(struct wrapper *self, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
-	return bool_unless_raised(request_take(request, self->handle));
-}
-
-static int semaphore_init(struct semaphore *self, PyObject *args, PyObject *Py_UNUSED(keywords))
-{
-	PyObject *handle = NULL;
-
-	return PyArg_ParseTuple(args, "O", &handle)
-	               ? handle_adopt(&self->handle, handle, WG_TYPE_SEM)
-	               : -1;
-}
-
-static void semaphore_dealloc(struct semaphore *self)
-{
-	Py_XDECREF((PyObject *)self->handle);
-	free_object(&self->ob_base);
+	return wrapper_init(self, args, WG_TYPE_SEM);
 }
 
 static PyMethodDef methods[] = {
@@ -163,16 +143,16 @@ static PyMethodDef methods[] = {
 	{"__enter__", METHOD(semaphore_enter), METH_NOARGS, NULL},
 	{"__exit__", METHOD(semaphore_exit), METH_FASTCALL, NULL},
 	{"_request", METHOD(semaphore_request), METH_VARARGS, NULL},
-	{"_take", METHOD(semaphore_take), METH_O, NULL},
+	{"_take", METHOD(wrapper_take), METH_O, NULL},
 	{0},
 };
 
 static PyType_Slot slots[] = {
 	{Py_tp_init, semaphore_init},
-	{Py_tp_dealloc, semaphore_dealloc},
+	{Py_tp_dealloc, wrapper_dealloc},
 	{Py_tp_methods, methods},
 	{0},
 };
 
-PyType_Spec semaphore_spec = {"waitgroup._core.Semaphore", sizeof(struct semaphore), 0,
+PyType_Spec semaphore_spec = {"waitgroup._core.Semaphore", sizeof(struct wrapper), 0,
                               Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE, slots};

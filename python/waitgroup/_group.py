@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from . import _core
-from ._object import INT32_MAX, Extended, Path, in_range, open_handle
+from ._object import INT32_MAX, Extended, Path, check_range, open_handle
 from ._status import Failure, from_snapshot
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ class WaitGroup(Extended, _core.Group):
         create: bool = True,
         any_owner: bool = False,
     ) -> None:
-        in_range("count", count, 0, INT32_MAX)
-        in_range("limit", limit or 0, 0, INT32_MAX)
+        check_range("count", count, 0, INT32_MAX)
+        check_range("limit", limit or 0, 0, INT32_MAX)
         self._handle = open_handle(_core.WG_TYPE_GROUP, name, path, mode, create, any_owner, count)
         self._attach()
         if limit is not None:

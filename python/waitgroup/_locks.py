@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from . import _core
-from ._object import Extended, Handle, Object, Path, in_range, open_handle
+from ._object import Extended, Handle, Object, Path, check_range, open_handle
 
 Repair = Callable[[], object] | Literal[False] | None
 TableRepair = Callable[[int], object] | Repair
@@ -177,7 +177,7 @@ class LockTable(Object):
         repair: TableRepair = None,
     ) -> None:
         _check_repair(repair)
-        in_range("count", count, 1, _core.WG_LOCKS_MAX)
+        check_range("count", count, 1, _core.WG_LOCKS_MAX)
         self._handle = open_handle(_core.WG_TYPE_LOCKS, name, path, mode, create, any_owner, count)
         self._repair = (
             _WithoutIndex(repair) if callable(repair) and not _needs_argument(repair) else repair

@@ -111,12 +111,11 @@ def _inherit(address: Address, descriptor: _Descriptor) -> Handle:
         os.close(fd)
 
 
-def in_range(what: str, value: int, least: int, most: int) -> int:
+def check_range(what: str, value: int, least: int, most: int) -> None:
     if isinstance(value, str):
         raise TypeError(f"{what} must be an int, not {value!r}; give a name as name={value!r}")
     if not least <= operator.index(value) <= most:
         raise ValueError(f"{what} must be from {least} to {most}, not {value}")
-    return value
 
 
 def open_handle(

@@ -2,7 +2,7 @@
 """Semaphore."""
 
 from . import _core
-from ._object import INT32_MAX, Extended, Path, in_range, open_handle
+from ._object import INT32_MAX, Extended, Path, check_range, open_handle
 
 
 class Semaphore(Extended, _core.Semaphore):
@@ -22,7 +22,7 @@ class Semaphore(Extended, _core.Semaphore):
         create: bool = True,
         any_owner: bool = False,
     ) -> None:
-        in_range("value", value, 0, INT32_MAX)
+        check_range("value", value, 0, INT32_MAX)
         self._handle = open_handle(_core.WG_TYPE_SEM, name, path, mode, create, any_owner, value)
         self._attach()
 

@@ -152,6 +152,21 @@ class Groups(Case):
             self.ends(group.start(print, [KillsItsReader()], context=context), -signal.SIGKILL)
             self.assertEqual([(f.label, f.status) for f in self.failures(group)], [("print", 137)])
 
+    def test_child_whose_parent_is_killed_inside_start_never_runs(self):
+        group, fork = WaitGroup(), os.fork
+        reader, writer = os.pipe()
+
+        def start_and_die():
+            os.fork = lambda: die() if fork() else 0
+            group.start(group.cancel, context=FORK)
+
+        parent = self.start(start_and_die)
+        os.close(writer)
+        with open(reader) as until_both_have_gone:
+            until_both_have_gone.read()
+        self.ends(parent, -signal.SIGKILL)
+        self.assertTrue(group.wait(0))
+
     def test_process_that_loses_its_output_fails(self):
         group = WaitGroup()
         group.start(lose_output, context=FORK)

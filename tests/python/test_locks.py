@@ -8,7 +8,7 @@ import os
 import threading
 
 import waitgroup
-from support import FORK, Background, Case, await_waiters, holders, main
+from support import FORK, Background, Case, await_waiters, die, holders, main
 from waitgroup import Lock, LockTable, OwnerDiedError, RLock, RWLock
 
 EXCLUSIVE = {
@@ -107,6 +107,14 @@ class Locks(Case):
         self.kill_inside(lock)
         self.assertRaises(ZeroDivisionError, lock.acquire)
         self.assertEqual((holders(lock), lock.status().owner_died), ([], True))
+
+    @for_each_kind
+    def test_death_during_a_repair_leaves_it_to_the_next(self, make):
+        repairs = []
+        self.kill_inside(make())
+        self.kill_inside(make(repair=die))
+        with make(repair=lambda: repairs.append("done")):
+            self.assertEqual(repairs, ["done"])
 
     def test_repair_that_would_not_run_is_refused(self):
         async def later():

@@ -143,8 +143,9 @@ static PyMethodDef methods[] = {
 	{"arrive", METHOD(task_arrive), METH_VARARGS | METH_KEYWORDS,
          "arrive($self, /, timeout=None)\n--\n\n"
          "Wait until every task of the group has arrived and its counter is 0.\n\n"
+         "The tasks may then go on, and arrive again, as at a barrier.\n"
          "Return True, or False if `timeout` seconds pass first. Raise GroupError if a\n"
-         "task has failed or died. The tasks may then arrive again, as at a barrier."},
+         "task has failed or died."},
 	{"__enter__", METHOD(task_enter), METH_NOARGS, NULL},
 	{"__exit__", METHOD(task_exit), METH_VARARGS, NULL},
 	{"_leave", METHOD(task_leave), METH_VARARGS, NULL},
